@@ -15,6 +15,7 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 # SEROLOGY=FOLDER adds the benchmark on real surveys; see docs/benchmarks.md.
 bench: $(VENV)/.examples $(VENV)/.peers $(VENV)/.dask

@@ -17,9 +17,9 @@ from threadpoolctl import threadpool_limits
 
 import likecal as lc
 from likecal.arrays import Array
-from likecal.matching.checks import Check
-from likecal.matching.sampling import narrow, whole
-from likecal.matching.space import Space
+from likecal.matching.space.checks import Check
+from likecal.matching.space.space import Space
+from likecal.matching.space.uniform import narrow, whole
 
 MOST_SECONDS, MOST_GIGABYTES, LEAST_RECALL = 180, 4, 0.95
 
@@ -112,7 +112,7 @@ def main() -> bool:
             )
     print(region, f"peak memory {peak_gigabytes():.2f} GB (bar {MOST_GIGABYTES})", sep="\n")
 
-    start, space = time.process_time(), Space(problem._prior)
+    start, space = time.process_time(), Space(problem._record.prior)
     cloud = narrow(space, whole(space, rng), tuple(outputs), np.empty((0, args.inputs)), rng)
     estimate = cloud.log_volume / np.log(10)
     print(f"known region: log10 volume {truth:.2f}, estimate {estimate:.2f} ({time.process_time() - start:.0f} CPU s)")

@@ -19,7 +19,7 @@ from dask import config
 from distributed import Client
 
 import likecal as lc
-from likecal.runs.history import History, Plan
+from likecal.history import History, Plan
 from likecal.runs.job import Execution, open_job
 
 INPUTS, CELLS = 10, 30
@@ -46,7 +46,7 @@ def measure(seconds: float, sizes: tuple[int, int], stored: bool, **execution: A
 
     with (
         TemporaryDirectory(dir=sys.argv[1] if sys.argv[1:] else None) as folder,
-        open_job(problem, folder if stored else None, "calibrate", 0, {}) as job,
+        open_job(problem._record, folder if stored else None, "calibrate", 0, {}) as job,
     ):
         history = job.drive(planner, Execution(**execution, progress=False))
     assert not history.failed.any()

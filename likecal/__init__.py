@@ -6,24 +6,24 @@ Each is imported when it is first used, so that `likecal --help` and worker proc
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from likecal.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from likecal import plots
-    from likecal.calibration.calibrate import AskTell, calibrate, load
-    from likecal.calibration.pilot import Pilot, pilot
-    from likecal.calibration.posterior import Posterior
-    from likecal.calibration.sensitivity import Sensitivity
-    from likecal.cli.study import read_study
+    from likecal.api.calibrate import AskTell, calibrate, load
+    from likecal.api.history_match import history_match
+    from likecal.api.match_many import match_many
+    from likecal.api.pilot import Pilot, pilot
+    from likecal.api.posterior import Posterior
+    from likecal.api.problem import Problem
+    from likecal.api.region import Region
+    from likecal.api.sensitivity import Sensitivity
     from likecal.errors import LikecalError
-    from likecal.matching.many import match_many
-    from likecal.matching.match import history_match
-    from likecal.matching.region import Region
     from likecal.problem.counts import Binomial, Multinomial, Poisson
     from likecal.problem.measures import Interval, Normal
-    from likecal.problem.problem import Problem
-    from likecal.runs.command import Command
-    from likecal.runs.vectorised import Vectorised
-
-__version__ = "0.1.0"
+    from likecal.simulators.command import Command
+    from likecal.simulators.vectorised import Vectorised
+    from likecal.studies.study_file import read_study
 
 __all__ = [
     "AskTell",
@@ -50,26 +50,26 @@ __all__ = [
 ]
 
 _HOMES = {
-    "AskTell": "calibration.calibrate",
+    "AskTell": "api.calibrate",
     "Binomial": "problem.counts",
-    "Command": "runs.command",
+    "Command": "simulators.command",
     "Interval": "problem.measures",
     "LikecalError": "errors",
     "Multinomial": "problem.counts",
     "Normal": "problem.measures",
-    "Pilot": "calibration.pilot",
+    "Pilot": "api.pilot",
     "Poisson": "problem.counts",
-    "Posterior": "calibration.posterior",
-    "Problem": "problem.problem",
-    "Region": "matching.region",
-    "Sensitivity": "calibration.sensitivity",
-    "Vectorised": "runs.vectorised",
-    "calibrate": "calibration.calibrate",
-    "history_match": "matching.match",
-    "load": "calibration.calibrate",
-    "match_many": "matching.many",
-    "pilot": "calibration.pilot",
-    "read_study": "cli.study",
+    "Posterior": "api.posterior",
+    "Problem": "api.problem",
+    "Region": "api.region",
+    "Sensitivity": "api.sensitivity",
+    "Vectorised": "simulators.vectorised",
+    "calibrate": "api.calibrate",
+    "history_match": "api.history_match",
+    "load": "api.calibrate",
+    "match_many": "api.match_many",
+    "pilot": "api.pilot",
+    "read_study": "studies.study_file",
 }
 
 

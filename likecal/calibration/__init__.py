@@ -1,1 +1,1 @@
-"""The importance density, MCMC, refinement, weights and the posterior."""
+"""The planner of a calibration, its proposals and the importance weights."""

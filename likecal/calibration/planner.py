@@ -4,19 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from likecal.arrays import Array, Record
+from likecal.arrays import Array
 from likecal.calibration.proposal import Tempered, propose, temper
-from likecal.calibration.refinement import candidates, choose_pivots, most_telling, typical_error
-from likecal.calibration.smc import anneal, from_prior
 from likecal.calibration.study import Study
-from likecal.calibration.surrogate import Surrogate, fit_surrogate
-from likecal.calibration.verdict import LEAST_ESS
 from likecal.calibration.waves import Front
-from likecal.calibration.weights import MOST_PARETO_K, Weights, weigh
-from likecal.problem.problem import Problem
+from likecal.calibration.weights import LEAST_ESS, MOST_PARETO_K, Weights, weigh
+from likecal.history import History, Plan
+from likecal.notes import Notes
+from likecal.problem.definition import Definition
 from likecal.problem.revision import aim_of, scenario_problems
-from likecal.runs.history import History, Plan
-from likecal.runs.seeds import generator
+from likecal.sampling.smc import anneal, from_prior
+from likecal.seeds import generator
+from likecal.surrogate.likelihood import Surrogate, fit_surrogate
+from likecal.surrogate.refinement import candidates, choose_pivots, most_telling, typical_error
 
 CANDIDATES = 1000  # S
 PIVOT_THRESHOLD = {"outputs": 4.0, "constant": 2.0}  # v; the output emulators widen their proposal to cope with more
@@ -32,7 +32,7 @@ def runs_spent(history: History) -> int:
     return len(history) - len(history.only("import"))
 
 
-def last_notes(history: History) -> Record:
+def last_notes(history: History) -> Notes:
     """The notes of the last batch for which an emulator was fitted."""
     batches = history.only("refine", "sample").batches
     return batches[-1].plan.notes if batches else {}
@@ -47,7 +47,7 @@ class _Step:
     surrogate: Surrogate
     tempered: Tempered
     candidates: Array
-    notes: Record
+    notes: Notes
     rng: np.random.Generator
 
     @property
@@ -58,7 +58,7 @@ class _Step:
 class CalibrationPlanner:
     """Its caches only save time: a new planner makes the same plan from the same history."""
 
-    def __init__(self, study: Study, problem: Problem, budget: int, stop_early: bool = True) -> None:
+    def __init__(self, study: Study, problem: Definition, budget: int, stop_early: bool = True) -> None:
         self._study, self._problem, self._budget, self._settings = study, problem, budget, study.settings
         self._scenarios = scenario_problems(problem, study.scenarios if problem is study.problem else {})
         self._front = Front(study, budget, list(self._scenarios.values()) if problem is study.problem else [problem])
@@ -79,7 +79,7 @@ class CalibrationPlanner:
             return Plan("wave", wave.cube[:left], wave.inputs[:left])
         step = self._prepare(history, weights, rng)
         plan = self._refinement(step) or self._sample(step)
-        notes = {"predicted": step.surrogate.log_likelihood(plan.cube, "run"), "ess": weights.ess}
+        notes: Notes = {"predicted": step.surrogate.log_likelihood(plan.cube, "run"), "ess": weights.ess}
         return replace(plan, notes=step.notes | notes | plan.notes)
 
     def _prepare(self, history: History, weights: Weights, rng: np.random.Generator) -> _Step:
@@ -88,11 +88,16 @@ class CalibrationPlanner:
         alpha = self._alpha(history, last)
         tempered = temper(surrogate, alpha, rng)
         cube = candidates(tempered.sharp, self._settings.candidates or CANDIDATES, rng)
-        notes = {"state": state, "alpha": alpha, "aim": aim_of(self._problem), "noise_limit": surrogate.noise_limit}
+        notes: Notes = {
+            "state": state,
+            "alpha": alpha,
+            "aim": aim_of(self._problem),
+            "noise_limit": surrogate.noise_limit,
+        }
         notes["emulator_error"] = typical_error(surrogate, cube)
         return _Step(history, weights, surrogate, tempered, cube, notes, rng)
 
-    def _alpha(self, history: History, last: Record) -> float:
+    def _alpha(self, history: History, last: Notes) -> float:
         """The user's schedule, or else rising towards 2 / (the emulator's error)."""
         schedule, (first, rise, most) = self._settings.alphas, ALPHAS[self._settings.mean]
         if schedule:
@@ -103,7 +108,7 @@ class CalibrationPlanner:
 
     def _size(self, step: _Step, growth: float) -> int:
         """Batches grow with the runs so far, so that the number of fits grows only as the logarithm of the budget."""
-        return max(self._problem._prior.dim + 8, int(growth * step.spent), self._settings.min_batch or 0)
+        return max(self._problem.prior.dim + 8, int(growth * step.spent), self._settings.min_batch or 0)
 
     def _refinement(self, step: _Step) -> Plan | None:
         """Runs at the pivots, while the emulator's error at a typical candidate exceeds v. They get no weight."""
@@ -118,8 +123,8 @@ class CalibrationPlanner:
         if error <= threshold or _stalled(step):
             return None
         cube, pivots = choose_pivots(step.surrogate, step.candidates, most, threshold)
-        notes = {"pivots": pivots, "full": len(cube) == most}
-        return Plan("refine", cube, self._problem._prior.to_inputs(cube), notes=notes)
+        notes: Notes = {"pivots": pivots, "full": len(cube) == most}
+        return Plan("refine", cube, self._problem.prior.to_inputs(cube), notes=notes)
 
     def _emulator_is_all(self, step: _Step) -> bool:
         """Whether the budget is too small for reliable weights, so that the user has only the emulator's draws."""
@@ -128,7 +133,7 @@ class CalibrationPlanner:
 
     def _polish(self, step: _Step, size: int) -> Plan | None:
         """Runs for the emulator's sake alone, which may lie well out in the tails."""
-        prior, mean = self._problem._prior, step.surrogate.mean
+        prior, mean = self._problem.prior, step.surrogate.mean
         if mean is None:
             return None
         wide = anneal(from_prior(step.tempered.sharp.density, step.rng), FINE_ALPHA, step.rng)
@@ -150,10 +155,10 @@ class CalibrationPlanner:
             tempered.append(temper(surrogate, step.notes["alpha"], step.rng))
         region = self._front.region(step.history)
         cube, log_proposal, notes = propose(
-            tempered, size, self._settings.sampler, region._holds if region else None, step.rng
+            tempered, size, self._settings.sampler, region.holds if region else None, step.rng
         )
         notes["covers"] = [aim_of(problem) for problem in self._scenarios.values()]
-        return Plan("sample", cube, self._problem._prior.to_inputs(cube), log_proposal, notes)
+        return Plan("sample", cube, self._problem.prior.to_inputs(cube), log_proposal, notes)
 
 
 def _stalled(step: _Step) -> bool:

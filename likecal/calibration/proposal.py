@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
-from likecal.arrays import Array, Record
-from likecal.calibration.moves import Density
-from likecal.calibration.sampling import Draws, draw, spread_order
-from likecal.calibration.smc import Population, anneal, from_prior, systematic
-from likecal.calibration.surrogate import Surrogate
+from likecal.arrays import Array
+from likecal.notes import Notes
+from likecal.sampling.draws import Draws, draw
+from likecal.sampling.moves import Density
+from likecal.sampling.resampling import spread_order, systematic
+from likecal.sampling.smc import Population, anneal, from_prior
+from likecal.surrogate.likelihood import Surrogate
 
 DEFENSIVE_SHARE, DEFENSIVE_ALPHA = 0.1, 0.3  # this share of proposals comes from a density this much flatter
 SCENARIO_SHARE = 0.25  # of the proposals go to a named scenario; several share twice that
@@ -36,7 +38,7 @@ def propose(
     sampler: str,
     inside: Callable[[Array], Array] | None,
     rng: np.random.Generator,
-) -> tuple[Array, Array, Record]:
+) -> tuple[Array, Array, Notes]:
     """`size` points, their log(proposal / prior), and notes. Emulators after the first are scenarios'.
 
     proposal / prior = Σ share × kept(x) × exp(α m(x)) / Z over the parts, where kept is 1 inside the region.
@@ -54,7 +56,7 @@ def propose(
     cube = np.concatenate([part.cube for part in parts])[rng.permutation(size)]
     outside = np.zeros(size, bool) if inside is None else ~inside(cube)
     terms = [np.log(len(part.cube) / size) + part.log_density(cube, outside) for part in parts]
-    notes = {
+    notes: Notes = {
         "independent": min(sum(min(len(part.cube), part.draws.independent) for part in parts), size),
         "r_hat": parts[0].draws.r_hat,
         "log_mass_variance": parts[0].draws.log_mass_variance,

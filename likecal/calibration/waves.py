@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from likecal.calibration.study import Study
-from likecal.matching.design import latin_hypercube
+from likecal.history import History, Plan
 from likecal.matching.front import next_region
-from likecal.matching.region import Region
-from likecal.problem.problem import Problem
-from likecal.runs.history import History, Plan
+from likecal.matching.result import Match
+from likecal.problem.definition import Definition
+from likecal.sampling.design import latin_hypercube
 
 
 @dataclass
@@ -19,15 +19,15 @@ class Front:
 
     study: Study
     budget: int
-    scenarios: Sequence[Problem]
-    _region: Region | None = None
+    scenarios: Sequence[Definition]
+    _region: Match | None = None
     _fitted: int = 0  # how many batches the region has seen
 
     @property
     def size(self) -> int:
         """Runs in a wave. The waves together take at most a third of the budget."""
         size = max(
-            6 * self.study.problem._prior.dim, 20, min(self.budget // 25, 1000), self.study.settings.min_batch or 0
+            6 * self.study.problem.prior.dim, 20, min(self.budget // 25, 1000), self.study.settings.min_batch or 0
         )
         return max(min(size, self.budget // (3 * max(self.study.settings.waves or 1, 1))), min(self.budget // 2, 5))
 
@@ -39,16 +39,16 @@ class Front:
 
     def plan(self, history: History, rng: np.random.Generator) -> Plan | None:
         """The next wave, or None once they are over. A region's runs, if there are enough, stand in for the first."""
-        prior, done = self.study.problem._prior, len(history.only("wave").batches)
+        prior, done = self.study.problem.prior, len(history.only("wave").batches)
         head_start = self.study.region is not None and len(history.only("import")) >= self.size
         if history.only("refine", "sample").batches or done + head_start >= max(self.waves, 1):
             return None
         region = self.region(history)
-        cube = region._design(self.size, rng) if region else np.empty((0, prior.dim))
+        cube = region.design(self.size, rng) if region else np.empty((0, prior.dim))
         cube = cube if len(cube) else latin_hypercube(prior, self.size, rng)
         return Plan("wave", cube, prior.to_inputs(cube))
 
-    def region(self, history: History) -> Region | None:
+    def region(self, history: History) -> Match | None:
         """What the waves so far have left."""
         study, settings = self.study, self.study.settings
         for count in range(self._fitted + 1, len(history.batches) + 1):

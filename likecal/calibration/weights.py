@@ -8,11 +8,17 @@ from scipy.special import logsumexp
 
 from likecal.arrays import Array
 from likecal.arviz_compat import pareto_smoothed
-from likecal.problem.problem import Problem, log_likelihoods
+from likecal.history import Batch, History
+from likecal.problem.definition import Definition, log_likelihoods
 from likecal.problem.revision import log_tilt
-from likecal.runs.history import Batch, History
+from likecal.sampling.resampling import effective_size
 
 MOST_PARETO_K = 0.7
+LEAST_ESS = 100  # for a reliable result: the error of the marginals is then about 0.13 posterior standard deviations
+LEAST_WORTH = 0.1  # in effective runs, of the worst batch, so that some batch always has a share
+STANDING = 0.8  # a batch is taken to be at least this efficient, relative to the earlier ones for the same problem
+POOR_BATCH = 0.3  # of the typical efficiency; below it, a batch's share falls with the cube of its efficiency
+EVIDENT_BATCH = 0.25  # of the typical efficiency; a batch below it has no say in the evidence
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +42,7 @@ class BatchWeights:
     @property
     def independent(self) -> float:
         """The share of the proposals that count as independent draws, which is under 1 if the chains had not mixed."""
-        return float(self.batch.plan.notes.get("independent", len(self.rows))) / len(self.rows)
+        return float(self.batch.plan.notes.get("independent", 1.0)) / len(self.rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +77,9 @@ class Weights:
         for batch in self.batches:
             if batch.aim != aim:
                 ess, size, aim = 0.0, 0, batch.aim
-            own = max(batch.ess - 1, 0.1)
-            efficiencies.append(max(own / len(batch.rows), 0.8 * ess / max(size, 1)) * batch.independent)
-            ess, size = ess / 2 + own, size // 2 + len(batch.rows)
+            own = max(batch.ess - 1, LEAST_WORTH)
+            efficiencies.append(max(own / len(batch.rows), STANDING * ess / max(size, 1)) * batch.independent)
+            ess, size = ess / 2 + own, size // 2 + len(batch.rows)  # each batch counts half as much as the next
         return np.array(efficiencies)
 
     @property
@@ -81,7 +87,7 @@ class Weights:
         """The efficiencies, but less for a batch that is far worse than the rest: it adds little but outliers."""
         worth = self.efficiencies * self.sizes
         typical = worth @ self.efficiencies / max(worth.sum(), 1e-300)
-        return self.efficiencies * np.minimum(self.efficiencies / (0.3 * typical), 1) ** 2
+        return self.efficiencies * np.minimum(self.efficiencies / (POOR_BATCH * typical), 1) ** 2
 
     @cached_property
     def _smoothed(self) -> tuple[Array, float]:
@@ -128,23 +134,15 @@ class Weights:
         if not self.normalised.any():
             return -np.inf, np.inf
         typical = self.shares @ self.efficiencies
-        good = [b for b, efficiency in zip(self.batches, self.efficiencies, strict=True) if efficiency >= typical / 4]
+        good = [self.batches[place] for place in np.flatnonzero(self.efficiencies >= EVIDENT_BATCH * typical)]
         log_weights = np.concatenate([batch.log_weights for batch in good])
         size = len(log_weights)
         variance = 1 / max(effective_size(log_weights), 1) - 1 / size
-        variance += sum((len(b.rows) / size) ** 2 * b.batch.plan.notes.get("log_mass_variance", 0.0) for b in good)
+        variance += sum((len(b.rows) / size) ** 2 * b.batch.plan.notes.get("log_mass_variance", np.inf) for b in good)
         return float(logsumexp(log_weights) - np.log(size)), float(np.sqrt(max(variance, 0)))
 
 
-def effective_size(log_weights: Array) -> float:
-    """(Σw)² / Σw²."""
-    if not np.isfinite(log_weights).any():
-        return 0.0
-    weights = np.exp(log_weights - log_weights.max())
-    return float(weights.sum() ** 2 / (weights @ weights))
-
-
-def weigh(problem: Problem, history: History, known: Weights | None = None) -> Weights:
+def weigh(problem: Definition, history: History, known: Weights | None = None) -> Weights:
     """Only runs that were drawn from a proposal get a weight. `known` holds this problem's earlier batches."""
     done = {weights.batch: weights for weights in (known.batches if known else [])}
     batches, start = [], 0
@@ -155,7 +153,7 @@ def weigh(problem: Problem, history: History, known: Weights | None = None) -> W
     return Weights(batches)
 
 
-def _weigh_batch(problem: Problem, batch: Batch, start: int, log_proposal: Array) -> BatchWeights:
+def _weigh_batch(problem: Definition, batch: Batch, start: int, log_proposal: Array) -> BatchWeights:
     log_likelihood = log_likelihoods(problem, [run.outputs for run in batch.runs])
     log_weights = log_likelihood + log_tilt(problem, batch.plan.cube) - log_proposal
     return BatchWeights(batch, start + np.arange(len(batch.runs)), log_likelihood, log_weights)

@@ -1,1 +1,1 @@
-"""Commands, study files and table reading."""
+"""The commands."""

@@ -7,18 +7,18 @@ from importlib.resources import files
 import numpy as np
 
 import likecal as lc
-from likecal.calibration.settings import Settings
 from likecal.cli.flags import overridden, results_folder
 from likecal.cli.results import publish_comparison
-from likecal.cli.study import EXECUTION_KEYS, SETTINGS_KEYS, load_study
 from likecal.errors import LikecalError, whole_number
-from likecal.problem.problem import Problem, log_likelihoods
-from likecal.runs.execution import Execution
-from likecal.runs.files import atomic_path
-from likecal.runs.history import Plan, Run
+from likecal.files import atomic_path
+from likecal.history import Plan, Run
+from likecal.problem.definition import Definition, log_likelihoods
 from likecal.runs.job import open_job
-from likecal.runs.seeds import generator
-from likecal.runs.tables import history_from_table
+from likecal.runs.run_tables import history_from_table
+from likecal.seeds import generator
+from likecal.simulators.execution import Execution
+from likecal.studies.study_file import EXECUTION_KEYS, SETTINGS_KEYS, load_study
+from likecal.surrogate.settings import Settings
 
 STARTER_FILES = "calibration.toml", "model.py", "in_bed.csv"
 
@@ -62,12 +62,14 @@ def check(options: Namespace) -> None:
         "besides likecal's own time."
     )
     if options.pilot is not None:
-        publish_comparison(lc.pilot(problem, runs=options.pilot, seed=seed, **how), results_folder(options) / "pilot")
+        publish_comparison(
+            lc.pilot(study.public_problem, runs=options.pilot, seed=seed, **how), results_folder(options) / "pilot"
+        )
 
 
-def _trial(problem: Problem, seed: int, execution: Execution) -> Run:
+def _trial(problem: Definition, seed: int, execution: Execution) -> Run:
     """One run in the middle of the prior."""
-    prior, cube = problem._prior, np.full((1, problem._prior.dim), 0.5)
+    prior, cube = problem.prior, np.full((1, problem.prior.dim), 0.5)
     with open_job(problem, None, "check", seed, {}) as job:
         if not prior.flat:
             draws = prior.sample(50, generator(seed, "check"))

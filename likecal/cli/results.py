@@ -7,11 +7,12 @@ from typing import Any
 
 import likecal as lc
 from likecal.cli.flags import assignments, lambdas
-from likecal.cli.study import Study, load_study
 from likecal.errors import LikecalError
+from likecal.files import atomic_path, write_csv
+from likecal.handles import unwrapped
 from likecal.problem.joint import StoredJointPrior
-from likecal.runs.database import store_file
-from likecal.runs.files import atomic_path, write_csv
+from likecal.store.database import store_file
+from likecal.studies.study_file import StudyFile, load_study
 
 
 def publish(result: Any, folder: Path) -> None:
@@ -59,21 +60,21 @@ def sensitivity(options: Namespace) -> None:
         if not words:
             raise LikecalError("A scenario is a name and then its λ, as in --scenario loose stage=0.004.")
         scenarios[name] = lambdas(words)
-    if not (scenarios or options.grid or posterior._study.scenarios):
+    if not (scenarios or options.grid or unwrapped(posterior).study.scenarios):
         raise LikecalError("The study names no scenario. Give --scenario NAME TARGET=VALUE, or --grid TARGET=V1,V2.")
     result = posterior.sensitivity(scenarios or None, grid=assignments(options.grid) or None, outputs=options.output)
     publish_comparison(result, (options.out or options.results) / "sensitivity")
 
 
-def _load(options: Namespace) -> tuple[Any, Study | None]:
+def _load(options: Namespace) -> tuple[Any, StudyFile | None]:
     study = load_study(options.study, simulator=False) if options.study else None
-    return lc.load(options.results, study.problem if study else None), study
+    return lc.load(options.results, study.public_problem if study else None), study
 
 
-def _posterior(options: Namespace) -> tuple[Any, Study | None]:
+def _posterior(options: Namespace) -> tuple[Any, StudyFile | None]:
     result, study = _load(options)
     if isinstance(result, lc.Region):
         raise LikecalError(f"{options.results} holds a history match but no posterior. `likecal run` makes one.")
-    if study is None and isinstance(result.problem._prior, StoredJointPrior):
+    if study is None and isinstance(unwrapped(result).problem.prior, StoredJointPrior):
         print("The priors are a PyMC model, which is not stored. Add --study STUDY to check that the runs cover this.")
     return result, study

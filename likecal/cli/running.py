@@ -6,11 +6,11 @@ from dataclasses import replace
 import likecal as lc
 from likecal.cli.flags import lambdas, on_cluster, overridden, results_folder
 from likecal.cli.results import publish
-from likecal.cli.run_tables import read_results
-from likecal.cli.study import EXECUTION_KEYS, Study, load_study, with_lam
 from likecal.errors import LikecalError
-from likecal.runs.database import store_file
-from likecal.runs.files import write_csv
+from likecal.files import write_csv
+from likecal.store.database import store_file
+from likecal.studies.run_files import read_results
+from likecal.studies.study_file import EXECUTION_KEYS, StudyFile, load_study, with_lam
 
 
 def run(options: Namespace) -> None:
@@ -19,15 +19,15 @@ def run(options: Namespace) -> None:
         arguments = study.calibration | cluster
         if study.match_first:
             shared = {key: arguments[key] for key in ("workers", "executor") if key in arguments}
-            arguments["region"] = lc.history_match(study.problem, store=out, **study.match | shared)
-        posterior = lc.calibrate(study.problem, store=out, **arguments)
+            arguments["region"] = lc.history_match(study.public_problem, store=out, **study.match | shared)
+        posterior = lc.calibrate(study.public_problem, store=out, **arguments)
     publish(posterior, out)
 
 
 def match(options: Namespace) -> None:
     study, out = load_study(options.study), results_folder(options)
     with on_cluster(options) as cluster:
-        region = lc.history_match(study.problem, store=out, **overridden(study.match, options) | cluster)
+        region = lc.history_match(study.public_problem, store=out, **overridden(study.match, options) | cluster)
     publish(region, out)
 
 
@@ -52,14 +52,14 @@ def tell(options: Namespace) -> None:
     print(f"Stored the results in {len(options.files):,} file(s). `likecal ask` writes the runs that are next.")
 
 
-def _calibration(options: Namespace, *, simulator: bool) -> Study:
+def _calibration(options: Namespace, *, simulator: bool) -> StudyFile:
     study = load_study(options.study, simulator=simulator)
     arguments = overridden(study.calibration, options) | {"scenarios": study.scenarios or None}
     return replace(study, problem=with_lam(study.problem, lambdas(options.lam)), calibration=arguments)
 
 
-def _exchange(study: Study, options: Namespace) -> lc.AskTell:
+def _exchange(study: StudyFile, options: Namespace) -> lc.AskTell:
     if study.match_first:
         raise LikecalError('Asking and telling runs its own waves. Remove region = "match" from [calibration].')
     arguments = {key: value for key, value in study.calibration.items() if key not in EXECUTION_KEYS}
-    return lc.AskTell(study.problem, results_folder(options), **arguments)
+    return lc.AskTell(study.public_problem, results_folder(options), **arguments)

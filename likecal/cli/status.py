@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from tqdm import tqdm
 
 from likecal.cli.results import show
-from likecal.runs.database import reading, store_file
-from likecal.runs.files import write_csv
-from likecal.runs.history import Run
-from likecal.runs.stored import read_store, track_names
-from likecal.runs.tables import table_of_runs
-from likecal.runs.track import Track
+from likecal.files import write_csv
+from likecal.history import Run
+from likecal.runs.run_tables import table_of_runs
+from likecal.store.database import reading, store_file
+from likecal.store.reading import read_store, track_names
+from likecal.store.track import Track
 
 MOST_MESSAGES = 5
 

@@ -129,14 +129,14 @@ class GaussianProcess:
         """Each run less its prediction from the others: [A⁻¹ (y − β)]ᵢ / [A⁻¹]ᵢᵢ, with β held."""
         return self.dual / (solve_triangular(self.factor, np.eye(len(self.x)), lower=True) ** 2).sum(0)
 
-    def covariance(self, x: Array) -> "Covariance":
+    def covariance(self, x: Array) -> "ProcessCovariance":
         reach = solve_triangular(self.factor, self.correlation(self.x, x), lower=True, check_finite=False)
         ones = solve_triangular(self.factor, np.ones(len(self.x)), lower=True)
-        return Covariance(self, x, reach, (1 - ones @ reach) / np.sqrt(ones @ ones))
+        return ProcessCovariance(self, x, reach, (1 - ones @ reach) / np.sqrt(ones @ ones))
 
 
 @dataclass(frozen=True, eq=False)
-class Covariance:
+class ProcessCovariance:
     """σ² c*(x, x′) without the nugget: c* = c − t′A⁻¹t + (1 − 1′A⁻¹t(x)) (1 − 1′A⁻¹t(x′)) / 1′A⁻¹1."""
 
     process: GaussianProcess

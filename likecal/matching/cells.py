@@ -8,7 +8,7 @@ import numpy as np
 from likecal.arrays import Array, Outputs
 from likecal.emulators.links import FARTHEST
 from likecal.problem.counts import Binomial, CountTarget, Multinomial, Poisson
-from likecal.problem.problem import Problem, map_runs
+from likecal.problem.definition import Definition, map_runs
 from likecal.problem.target import Target
 
 
@@ -27,7 +27,7 @@ class Band:
         return min(self.observed - self.low, self.high - self.observed)
 
 
-def cell_names(problem: Problem) -> list[str]:
+def output_names(problem: Definition) -> list[str]:
     """`target`, or `target[label]`, for each cell that has an observation."""
     return [
         name if len(target.labels) == 1 else f"{name}[{target.labels[cell]}]"
@@ -36,16 +36,16 @@ def cell_names(problem: Problem) -> list[str]:
     ]
 
 
-def hard_cells(problem: Problem) -> Array:
-    return np.concatenate([np.full(_used(target).sum(), target._hard) for target in problem.targets.values()])
+def hard_cells(problem: Definition) -> Array:
+    return np.concatenate([np.full(_used(target).sum(), target.hard) for target in problem.targets.values()])
 
 
-def cell_values(problem: Problem, runs: Sequence[Outputs | None]) -> Array:
+def cell_values(problem: Definition, runs: Sequence[Outputs | None]) -> Array:
     """Each run's proportions, rates or numbers, pooled over its randomisations: (runs, cells). NaN if it failed."""
-    return by_cell(problem, runs, lambda target, output: target._values(_pooled(output))[:, 0, _used(target)])
+    return by_cell(problem, runs, lambda target, output: target.values(_pooled(output))[:, 0, _used(target)])
 
 
-def run_scores(problem: Problem, runs: Sequence[Outputs | None], cutoff: float) -> Array:
+def run_scores(problem: Definition, runs: Sequence[Outputs | None], cutoff: float) -> Array:
     """Each run's signed implausibility, with no emulator: (runs, cells). NaN if it failed.
 
     It is (y − z) / sd for a Normal; the signed root deviance of the smoothed likelihood for a count, which takes in
@@ -55,22 +55,22 @@ def run_scores(problem: Problem, runs: Sequence[Outputs | None], cutoff: float) 
     def score(target: Target, output: Array) -> Array:
         output = _pooled(output)
         if isinstance(target, CountTarget):
-            return _count_scores(target, *target._counts(output))
-        scores = target._residuals(output)[:, 0]
-        if target._hard:  # rounding must not move a value on a bound to its other side
+            return _count_scores(target, *target.counts(output))
+        scores = target.residuals(output)[:, 0]
+        if target.hard:  # rounding must not move a value on a bound to its other side
             inside = (output >= target.low) & (output <= target.high)  # type: ignore[attr-defined]
-            return cutoff * np.where(inside[:, 0, target._present], np.clip(scores, -1, 1), scores)
+            return cutoff * np.where(inside[:, 0, target.present], np.clip(scores, -1, 1), scores)
         return scores
 
     with np.errstate(over="ignore"):
         return np.clip(by_cell(problem, runs, score), -FARTHEST, FARTHEST)
 
 
-def by_cell(problem: Problem, runs: Sequence[Outputs | None], function: Callable[[Target, Array], Array]) -> Array:
+def by_cell(problem: Definition, runs: Sequence[Outputs | None], function: Callable[[Target, Array], Array]) -> Array:
     """`function(target, stacked outputs)` for every target, side by side, with a row of NaN for a failed run."""
     done = [run for run in runs if run is not None]
     if not done:
-        return np.full((len(runs), len(cell_names(problem))), np.nan)
+        return np.full((len(runs), len(output_names(problem))), np.nan)
     parts = [
         map_runs(lambda output, target=target: function(target, output), [run[name] for run in done])  # type: ignore[misc]
         for name, target in problem.targets.items()
@@ -80,26 +80,26 @@ def by_cell(problem: Problem, runs: Sequence[Outputs | None], function: Callable
     return table
 
 
-def bands(problem: Problem, runs: Sequence[Outputs], cutoff: float) -> list[Band]:
+def bands(problem: Definition, runs: Sequence[Outputs], cutoff: float) -> list[Band]:
     """The values at which each cell's score is within ±cutoff. For counts, that is for a small cohort among `runs`."""
     found = []
     for name, target in problem.targets.items():
-        observed, sampling = target._estimate[_used(target)], np.zeros(_used(target).sum())
+        observed, sampling = target.estimate[_used(target)], np.zeros(_used(target).sum())
         if isinstance(target, CountTarget):
-            sizes = map_runs(lambda output, t=target: t._counts(_pooled(output))[1][:, 0], [run[name] for run in runs])  # type: ignore[misc]
+            sizes = map_runs(lambda output, t=target: t.counts(_pooled(output))[1][:, 0], [run[name] for run in runs])  # type: ignore[misc]
             small = np.quantile(np.nan_to_num(sizes), 0.05, axis=0)
             low, high = (_count_edge(target, small, score) for score in (-cutoff, cutoff))
-            sampling = target._unit_variance(observed) / np.maximum(small[_used(target)], 1e-300)
+            sampling = target.unit_variance(observed) / np.maximum(small[_used(target)], 1e-300)
         else:
-            sd = np.sqrt(target._variances(target.observed).sum(0))[_used(target)]
-            low, high = (observed + side * sd * (2 if target._hard else cutoff) for side in (-1, 1))
+            sd = np.sqrt(target.variances(target.observed).sum(0))[_used(target)]
+            low, high = (observed + side * sd * (2 if target.hard else cutoff) for side in (-1, 1))
         found += [Band(*map(float, row)) for row in zip(observed, low, high, sampling, strict=True)]
     return found
 
 
 def _used(target: Target) -> Array:
     """A proportion of no trials says nothing."""
-    return ~np.isnan(target._estimate)
+    return ~np.isnan(target.estimate)
 
 
 def _pooled(output: Array) -> Array:
@@ -108,8 +108,8 @@ def _pooled(output: Array) -> Array:
 
 def _count_scores(target: CountTarget, y: Array, n: Array) -> Array:
     """For y and n of shape (runs, 1, K). Each class of a multinomial is scored against all the others together."""
-    paired = Binomial(target.observed, target._size, target.lam) if isinstance(target, Multinomial) else target
-    return paired._residuals(np.stack([y, n], axis=1))[:, 0, _used(target)[target._present]]
+    paired = Binomial(target.observed, target.size, target.lam) if isinstance(target, Multinomial) else target
+    return paired.residuals(np.stack([y, n], axis=1))[:, 0, _used(target)[target.present]]
 
 
 def _count_edge(target: CountTarget, sizes: Array, score: float) -> Array:
@@ -117,7 +117,7 @@ def _count_edge(target: CountTarget, sizes: Array, score: float) -> Array:
     used = _used(target)
 
     def value(t: Array) -> Array:
-        return t / (1 - t) * (target.observed[used] + 1) / target._size[used] if isinstance(target, Poisson) else t
+        return t / (1 - t) * (target.observed[used] + 1) / target.size[used] if isinstance(target, Poisson) else t
 
     def scores(t: Array) -> Array:
         y = np.zeros(len(sizes))
@@ -131,6 +131,6 @@ def _count_edge(target: CountTarget, sizes: Array, score: float) -> Array:
         above = scores(middle) > score
         low, high = np.where(above, low, middle), np.where(above, middle, high)
     # The smoothing moves the best value a little off the observed one, which must still lie within the band.
-    observed, least = target._estimate[used], 1e-3 / target._size[used]
+    observed, least = target.estimate[used], 1e-3 / target.size[used]
     edge = np.minimum(value(low), observed - least) if score < 0 else np.maximum(value(high), observed + least)
     return np.where(open_side, np.sign(score) * np.inf, edge)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.matching.checks import OutputCheck
-from likecal.matching.gradients import descend, excesses
+from likecal.matching.space.checks import OutputCheck
+from likecal.matching.space.gradients import descend, excesses
 from likecal.problem.prior import Prior
 
 MOST_CONFLICTS = 8

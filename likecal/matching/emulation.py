@@ -9,14 +9,14 @@ from likecal.emulators.fitting import Effort, Fit, fit_emulator
 from likecal.emulators.links import FARTHEST, choose_link, links_for
 from likecal.emulators.validation import assess
 from likecal.emulators.variance import Noise, emulated_noise, fixed_noise, noise_of_means
+from likecal.history import History
 from likecal.matching.cells import Band, bands, cell_values
-from likecal.matching.checks import FailureCheck, OutputCheck
 from likecal.matching.failures import failure_checks
-from likecal.matching.space import Space
-from likecal.matching.training import Training, nearest, training_set
-from likecal.matching.wave import Diagnostics, Settings, Wave
-from likecal.problem.problem import Problem
-from likecal.runs.history import History
+from likecal.matching.space.checks import FailureCheck, OutputCheck
+from likecal.matching.space.space import Space
+from likecal.matching.training import WaveTraining, nearest, training_set
+from likecal.matching.wave import Diagnostics, MatchSettings, Wave
+from likecal.problem.definition import Definition
 
 MOST_OUTPUTS = 60
 KERNEL_POINTS = 10_000  # shared among a wave's correlated residuals, which sets the cost of testing a point
@@ -25,7 +25,9 @@ MOST_INFLATION = 30.0
 ENOUGH = 0.005  # an error, as a share of the band, that is not worth reducing
 
 
-def fit_wave(problem: Problem, history: History, space: Space, settings: Settings, rng: np.random.Generator) -> Wave:
+def fit_wave(
+    problem: Definition, history: History, space: Space, settings: MatchSettings, rng: np.random.Generator
+) -> Wave:
     """The next wave within `space`, from all the runs so far."""
     failures = failures_within(space, history)
     training = training_set(space, history, cell_values(problem, history.outputs), rng)
@@ -76,7 +78,7 @@ def _telling_cells(values: Array, wanted: list[Band]) -> tuple[list[int], int]:
 
 
 def _emulate(
-    cell: int, band: Band, training: Training, settings: Settings, effort: Effort, loss: float
+    cell: int, band: Band, training: WaveTraining, settings: MatchSettings, effort: Effort, loss: float
 ) -> tuple[OutputCheck, Diagnostics]:
     x, counts, reach = training.x, training.runs.counts, FARTHEST * band.tolerance
     values = np.clip(training.runs.means[:, cell], band.observed - reach, band.observed + reach)
@@ -99,7 +101,7 @@ def _emulate(
 
 
 def _validated(
-    check: OutputCheck, fit: Fit, training: Training, y: Array, noise: Array, loss: float
+    check: OutputCheck, fit: Fit, training: WaveTraining, y: Array, noise: Array, loss: float
 ) -> tuple[OutputCheck, Diagnostics]:
     """Set the inflation and margin from the standardised errors; then inflate by tenths until no good point is lost.
 

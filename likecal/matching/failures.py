@@ -6,7 +6,7 @@ from likecal.arrays import Array
 from likecal.emulators.emulator import Emulator, Trend
 from likecal.emulators.fitting import Data, Effort, fit_emulator
 from likecal.emulators.regression import as_table
-from likecal.matching.checks import FailureCheck
+from likecal.matching.space.checks import FailureCheck
 
 LEAST_FAILURES = 5
 CHANCE = 1e-3  # that failures at random would lead to a cut

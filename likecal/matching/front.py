@@ -9,19 +9,19 @@ from likecal.arrays import Array, Outputs
 from likecal.emulators.fitting import Effort, fit_emulator
 from likecal.emulators.links import FARTHEST, choose_link, links_for
 from likecal.emulators.validation import assess
+from likecal.history import History
 from likecal.matching.cells import by_cell
-from likecal.matching.checks import Check, Misfit, MisfitCheck
 from likecal.matching.emulation import failures_within
 from likecal.matching.likelihood_ratio import good_runs, outline
 from likecal.matching.nest import Nest
-from likecal.matching.region import Region, load_region, restore_region
-from likecal.matching.space import Space
-from likecal.matching.training import Training, nearest, training_set
+from likecal.matching.result import Match, load_region, restore_region
+from likecal.matching.space.checks import Check, Misfit, MisfitCheck
+from likecal.matching.space.space import Space
+from likecal.matching.training import WaveTraining, nearest, training_set
 from likecal.matching.wave import Wave
-from likecal.problem.problem import Problem, log_likelihoods
+from likecal.problem.definition import Definition, log_likelihoods
 from likecal.problem.target import Target
-from likecal.runs.history import History
-from likecal.runs.seeds import generator
+from likecal.seeds import generator
 
 __all__ = ["load_region", "next_region", "restore_region"]
 
@@ -31,34 +31,34 @@ EFFORT = Effort(points=250, tuning_points=150, steps=15, kernels=("matern52",), 
 
 
 def next_region(
-    problem: Problem,
+    problem: Definition,
     history: History,
-    previous: Region | None,
+    previous: Match | None,
     seed: int,
     *,
     rule: str = "implausibility",
     cutoff: float = 40.0,
-    others: Sequence[Problem] = (),
-) -> Region:
+    others: Sequence[Definition] = (),
+) -> Match:
     """`previous` with one more wave, which keeps whatever could be within `cutoff` of the best log-likelihood.
 
     That holds for each of `others` too. Nothing is sampled until the region is asked for points or a volume.
     """
-    nest = previous._nest if previous else Nest(problem._prior, seed)
-    nest, problems = replace(nest, prior=problem._prior), (problem, *others)
+    nest = previous.nest if previous else Nest(problem.prior, seed)
+    nest, problems = replace(nest, prior=problem.prior), (problem, *others)
     if nest.clouds and nest.clouds[-1].empty:
         nest = nest.first(len(nest.waves) - 1)
     fits = np.array([log_likelihoods(each, history.outputs) for each in problems])
     inside = nest.space.holds(history.cube) & ~history.failed
     checks: tuple[Check, ...] = ()
-    if inside.sum() >= 8 + problem._prior.dim:
+    if inside.sum() >= 8 + problem.prior.dim:
         if rule == "likelihood":
             checks = _likelihood_ratio(nest.space, history, fits, inside, cutoff)
         else:
             rng = generator(seed, "front", len(nest.waves))
             checks = _implausibility(problems, nest.space, history, fits, inside, cutoff, rng)
     wave = Wave(len(history), others=(*failures_within(nest.space, history), *checks))
-    return Region(problem, history, nest.then(wave, history.cube), stop_reason="handed over to the calibration")
+    return Match(problem, history, nest.then(wave, history.cube), stop_reason="handed over to the calibration")
 
 
 def _likelihood_ratio(space: Space, history: History, fits: Array, inside: Array, cutoff: float) -> tuple[Check, ...]:
@@ -69,7 +69,7 @@ def _likelihood_ratio(space: Space, history: History, fits: Array, inside: Array
 
 
 def _implausibility(
-    problems: Sequence[Problem],
+    problems: Sequence[Definition],
     space: Space,
     history: History,
     fits: Array,
@@ -112,18 +112,18 @@ def _best_misfit(residuals: Array, fits: Array) -> float:
     return float(np.maximum(2 * (peaks - fits.max(1)), at_best).max())
 
 
-def _hard_residuals(problem: Problem, run: Outputs) -> Array:
+def _hard_residuals(problem: Definition, run: Outputs) -> Array:
     """Which of the residuals belong to hard bounds."""
-    marks = [np.full(target._residuals(run[name]).shape[-1], target._hard) for name, target in problem.targets.items()]
+    marks = [np.full(target.residuals(run[name]).shape[-1], target.hard) for name, target in problem.targets.items()]
     return np.concatenate(marks)
 
 
-def _residuals(problem: Problem, runs: Sequence[Outputs | None]) -> Array:
+def _residuals(problem: Definition, runs: Sequence[Outputs | None]) -> Array:
     """Those of each source's likeliest randomisation, with hard bounds at ±2."""
 
     def likeliest(target: Target, output: Array) -> Array:
         with np.errstate(over="ignore"):
-            residuals = np.clip(target._residuals(output), -FARTHEST, FARTHEST) * (2 if target._hard else 1)
+            residuals = np.clip(target.residuals(output), -FARTHEST, FARTHEST) * (2 if target.hard else 1)
         return residuals[np.arange(len(residuals)), (residuals**2).sum(-1).argmin(1)]
 
     return by_cell(problem, runs, likeliest)
@@ -141,7 +141,7 @@ def _telling(residuals: Array, inside: Array) -> Array:
     return residuals[:, largest[sizes[largest] > sizes.max() / 30]]
 
 
-def _emulate(training: Training, column: int) -> Misfit:
+def _emulate(training: WaveTraining, column: int) -> Misfit:
     """Noise counts as error here, since a lucky run can carry the mean likelihood."""
     x, values, focus = training.x, training.runs.means[:, column], slice(training.focus)
     links = [link for link in links_for(values, 0.0, 1.0) if link.pivot == 0 and link.width >= 1]

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.matching.checks import SlabCheck
+from likecal.matching.space.checks import SlabCheck
 
 MOST_PAIRS = 300
 

@@ -7,13 +7,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from likecal.arrays import Array
-from likecal.matching.checks import OutputCheck
-from likecal.matching.design import latin_hypercube, maximin_thin
-from likecal.matching.sampling import Cloud, draw, narrow, rejection, whole
-from likecal.matching.space import Space
+from likecal.matching.space.checks import OutputCheck
+from likecal.matching.space.space import Space
+from likecal.matching.space.uniform import Cloud, narrow, rejection, uniform_points, whole
 from likecal.matching.wave import Wave
 from likecal.problem.prior import Prior
-from likecal.runs.seeds import generator
+from likecal.sampling.design import latin_hypercube, maximin_thin
+from likecal.seeds import generator
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ class Nest:
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         with threadpool_limits(1):
-            return draw(self.space, self.cloud, self.waves[-1].checks if self.waves else (), size, rng)
+            return uniform_points(self.space, self.cloud, self.waves[-1].checks if self.waves else (), size, rng)
 
     def design(self, size: int, rng: np.random.Generator) -> Array:
         """Space-filling points. A large region needs no cloud for them."""

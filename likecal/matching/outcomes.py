@@ -4,13 +4,13 @@ import numpy as np
 
 from likecal.arrays import Array
 from likecal.emulators.variance import replicates_of
+from likecal.history import History
 from likecal.matching.cells import hard_cells, run_scores
-from likecal.matching.wave import Settings
-from likecal.problem.problem import Problem
-from likecal.runs.history import History
+from likecal.matching.wave import MatchSettings
+from likecal.problem.definition import Definition
 
 
-def run_implausibility(problem: Problem, history: History, settings: Settings) -> Array:
+def run_implausibility(problem: Definition, history: History, settings: MatchSettings) -> Array:
     """(runs, cells), and infinite for a failed run.
 
     If the mean must match, each run has the value of its point: |mean score| / √(1 + s² / K), where s² is the

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.matching.checks import OutputCheck
 from likecal.matching.nest import Nest
+from likecal.matching.space.checks import OutputCheck
 from likecal.problem.prior import Prior
 
 

@@ -7,9 +7,9 @@ from likecal.emulators.emulator import Emulator, Residual, Trend
 from likecal.emulators.links import Link
 from likecal.emulators.residual import Covariance
 from likecal.emulators.variance import Noise
-from likecal.matching.checks import FailureCheck, Misfit, MisfitCheck, OutputCheck, SlabCheck
-from likecal.matching.sampling import Cloud
-from likecal.matching.wave import Diagnostics, Settings, Wave
+from likecal.matching.space.checks import FailureCheck, Misfit, MisfitCheck, OutputCheck, SlabCheck
+from likecal.matching.space.uniform import Cloud
+from likecal.matching.wave import Diagnostics, MatchSettings, Wave
 
 VERSION = 1
 KINDS: dict[str, Any] = {
@@ -24,7 +24,7 @@ KINDS: dict[str, Any] = {
     "noise": Noise,
     "output_check": OutputCheck,
     "residual": Residual,
-    "settings": Settings,
+    "settings": MatchSettings,
     "slab_check": SlabCheck,
     "trend": Trend,
     "wave": Wave,

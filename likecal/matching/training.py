@@ -7,8 +7,8 @@ import numpy as np
 from likecal.arrays import Array
 from likecal.emulators.fitting import Data
 from likecal.emulators.variance import Replicates, replicates_of
-from likecal.matching.space import Space, levels
-from likecal.runs.history import History
+from likecal.history import History
+from likecal.matching.space.space import Space, levels
 
 MOST_POINTS = 2500
 LEAST_POINTS = 5  # with fewer, nothing is emulated
@@ -16,7 +16,7 @@ NEAR = 1.5  # the level up to which a run outside the region still helps
 
 
 @dataclass(frozen=True, eq=False)
-class Training:
+class WaveTraining:
     """Distinct points: the `focus` that are in the region, shuffled; up to `local`, those just outside; and others."""
 
     x: Array
@@ -28,7 +28,7 @@ class Training:
         return Data(self.x, y, noise, self.focus, self.local)
 
 
-def training_set(space: Space, history: History, values: Array, rng: np.random.Generator) -> Training | None:
+def training_set(space: Space, history: History, values: Array, rng: np.random.Generator) -> WaveTraining | None:
     """`values` has a row for each run. Where the region holds too few points, the nearest make up the number."""
     done = np.flatnonzero(~history.failed & np.isfinite(history.cube).all(1))
     if len(done) < LEAST_POINTS:
@@ -44,7 +44,7 @@ def training_set(space: Space, history: History, values: Array, rng: np.random.G
     runs = runs[np.concatenate([order[:local], rng.permutation(order[local:])[: min(local, MOST_POINTS // 3)]])]
     first = done[runs.first]
     x = space.prior.coordinates(history.cube[first])
-    return Training(x, Replicates(first, runs.counts, runs.means, runs.variances), focus, local)
+    return WaveTraining(x, Replicates(first, runs.counts, runs.means, runs.variances), focus, local)
 
 
 def nearest(distances: Array) -> Array:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from likecal.arrays import Array
-from likecal.matching.checks import Check, OutputCheck, RankCheck
+from likecal.matching.space.checks import Check, OutputCheck, RankCheck
 
 
 @dataclass(frozen=True)
-class Settings:
+class MatchSettings:
     """What counts as a match, and how the simulator's noise is handled."""
 
     cutoff: float = 3.0

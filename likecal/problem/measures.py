@@ -12,7 +12,7 @@ from likecal.problem.target import Target
 class Normal(Target):
     """`observed` with a normal error of variance sd² + discrepancy². The simulator returns the numbers themselves."""
 
-    _kind, _fields = "normal", ("observed", "sd", "discrepancy")
+    kind, fields = "normal", ("observed", "sd", "discrepancy")
 
     def __init__(self, observed: Any, sd: Any, discrepancy: Any = 0.0, *, labels: Sequence[Any] | None = None) -> None:
         super().__init__(observed, labels)
@@ -28,25 +28,25 @@ class Normal(Target):
         bounds = Interval(low, high, labels=labels)
         return cls(bounds.observed, (bounds.high - bounds.low) / 4, discrepancy, labels=labels)
 
-    def _read(self, value: Any) -> Array:
+    def read(self, value: Any) -> Array:
         return self._read_cells(value)
 
-    def _residuals(self, output: Array) -> Array:
-        return ((output - self.observed) / self._total_sd)[..., self._present]
+    def residuals(self, output: Array) -> Array:
+        return ((output - self.observed) / self._total_sd)[..., self.present]
 
-    def _log_likelihoods(self, output: Array) -> Array:
+    def log_likelihoods(self, output: Array) -> Array:
         """log L = −Σ (r² + log 2πs²) / 2, where r = (y − z) / s and s² = sd² + discrepancy²."""
-        constant = np.log(2 * np.pi) + 2 * np.log(self._total_sd[self._present])
+        constant = np.log(2 * np.pi) + 2 * np.log(self._total_sd[self.present])
         with np.errstate(over="ignore"):
-            return -0.5 * (self._residuals(output) ** 2 + constant).sum(-1)
+            return -0.5 * (self.residuals(output) ** 2 + constant).sum(-1)
 
-    def _variances(self, output: Array) -> Array:
+    def variances(self, output: Array) -> Array:
         return np.stack(np.broadcast_arrays(self.sd**2, np.zeros_like(output), self.discrepancy**2), axis=-2)
 
-    def _replicate(self, output: Array, rng: np.random.Generator) -> Array:
-        return np.where(self._present, output + self._total_sd * rng.standard_normal(output.shape), np.nan)
+    def replicate(self, output: Array, rng: np.random.Generator) -> Array:
+        return np.where(self.present, output + self._total_sd * rng.standard_normal(output.shape), np.nan)
 
-    def _discrepancy(self, output: Array, rng: np.random.Generator) -> Array:
+    def draw_discrepancy(self, output: Array, rng: np.random.Generator) -> Array:
         """δ is Normal(g (z − y), g sd²), where g = discrepancy² / (sd² + discrepancy²)."""
         gain = (self.discrepancy / self._total_sd) ** 2
         return gain * (self.observed - output) + np.sqrt(gain) * self.sd * rng.standard_normal(output.shape)
@@ -55,7 +55,7 @@ class Normal(Target):
 class Interval(Target):
     """Hard bounds: the likelihood is 1 if every cell lies from `low` to `high`, and otherwise 0."""
 
-    _kind, _fields, _hard = "interval", ("low", "high"), True
+    kind, fields, hard = "interval", ("low", "high"), True
 
     def __init__(self, low: Any, high: Any, *, labels: Sequence[Any] | None = None) -> None:
         lows, highs = self._vector("low", low), self._vector("high", high)
@@ -64,24 +64,24 @@ class Interval(Target):
         super().__init__((self.low + self.high) / 2, labels)
         self._require(self.low < self.high, "low", self.low, "below high")
 
-    def _read(self, value: Any) -> Array:
+    def read(self, value: Any) -> Array:
         return self._read_cells(value)
 
-    def _residuals(self, output: Array) -> Array:
+    def residuals(self, output: Array) -> Array:
         """The distance from the middle in half-widths, so that the bounds are at ±1."""
-        return (2 * (output - self.observed) / (self.high - self.low))[..., self._present]
+        return (2 * (output - self.observed) / (self.high - self.low))[..., self.present]
 
-    def _log_likelihoods(self, output: Array) -> Array:
-        inside = ((output >= self.low) & (output <= self.high))[..., self._present]
+    def log_likelihoods(self, output: Array) -> Array:
+        inside = ((output >= self.low) & (output <= self.high))[..., self.present]
         return np.where(inside.all(-1), 0.0, -np.inf)
 
-    def _variances(self, output: Array) -> Array:
+    def variances(self, output: Array) -> Array:
         """The bounds stand at ± 2 sd."""
         zeros = np.zeros_like(output)
         return np.stack([zeros + ((self.high - self.low) / 4) ** 2, zeros, zeros], axis=-2)
 
-    def _replicate(self, output: Array, rng: np.random.Generator) -> Array:
-        return np.where(self._present, output, np.nan)
+    def replicate(self, output: Array, rng: np.random.Generator) -> Array:
+        return np.where(self.present, output, np.nan)
 
-    def _discrepancy(self, output: Array, rng: np.random.Generator) -> Array:
-        return np.where(self._present, np.zeros_like(output), np.nan)
+    def draw_discrepancy(self, output: Array, rng: np.random.Generator) -> Array:
+        return np.where(self.present, np.zeros_like(output), np.nan)

@@ -9,18 +9,18 @@ import numpy as np
 from likecal.arrays import Array
 from likecal.errors import LikecalError, did_you_mean
 from likecal.problem.counts import CountTarget
+from likecal.problem.definition import Definition, as_prior, target_named
 from likecal.problem.prior import IndependentPrior, Prior
-from likecal.problem.problem import Problem, as_prior, target_named
 from likecal.problem.target import Target
 
 
 def revise(
-    problem: Problem,
+    problem: Definition,
     lam: Mapping[str, Any] | None = None,
     priors: Any = None,
     observed: Mapping[str, Any] | None = None,
     without: str | Sequence[str] = (),
-) -> Problem:
+) -> Definition:
     targets = dict(problem.targets)
     for name, value in _by_target("observed", observed, problem).items():
         targets[name] = _with_observations(name, targets[name], value)
@@ -36,19 +36,18 @@ def revise(
         targets.pop(name, None)
     if not targets:
         raise LikecalError("Leaving out every target leaves the prior. Keep at least one.")
-    revised = Problem(problem.simulator, problem._prior, targets)
-    revised._new_prior = problem._new_prior if priors is None else _new_prior(problem, priors)
-    return revised
+    new_prior = problem.new_prior if priors is None else _new_prior(problem, priors)
+    return Definition(problem.simulator, problem.prior, targets, new_prior)
 
 
-def scenario_problems(problem: Problem, scenarios: Any) -> dict[str, Problem]:
+def scenario_problems(problem: Definition, scenarios: Any) -> dict[str, Definition]:
     """The problem under each named set of λs."""
     if not isinstance(scenarios, Mapping) or not all(isinstance(lam, Mapping) for lam in scenarios.values()):
         raise LikecalError('scenarios must map names to λs by target, such as {"looser": {"cases": 0.4}}.')
     return {str(name): revise(problem, lam) for name, lam in scenarios.items()}
 
 
-def _by_target(argument: str, given: Any, problem: Problem) -> Mapping[str, Any]:
+def _by_target(argument: str, given: Any, problem: Definition) -> Mapping[str, Any]:
     if given is not None and not isinstance(given, Mapping):
         raise LikecalError(f"{argument} must map targets' names to values, not {given!r:.60}.")
     for name in given or {}:
@@ -58,14 +57,14 @@ def _by_target(argument: str, given: Any, problem: Problem) -> Mapping[str, Any]
 
 def _changed(name: str, target: Target, **changes: Any) -> Target:
     try:
-        return target._replace(**changes)
+        return target.replace(**changes)
     except LikecalError as error:
         raise LikecalError(f"Target {name!r}: {error}") from None
 
 
 def _with_observations(name: str, old: Target, value: Any) -> Target:
     if not isinstance(value, Target):
-        if "observed" not in old._fields:
+        if "observed" not in old.fields:
             raise LikecalError(f"The target {name!r} has bounds. Give a new Interval as its `observed`.")
         return _changed(name, old, observed=value)
     if isinstance(value, CountTarget) != isinstance(old, CountTarget) or len(value.observed) != len(old.observed):
@@ -75,9 +74,9 @@ def _with_observations(name: str, old: Target, value: Any) -> Target:
     return value
 
 
-def _new_prior(problem: Problem, priors: Any) -> Prior:
+def _new_prior(problem: Definition, priors: Any) -> Prior:
     """A mapping may name only the inputs whose priors change."""
-    old = problem._new_prior or problem._prior
+    old = problem.new_prior or problem.prior
     if isinstance(priors, Mapping) and isinstance(old, IndependentPrior):
         for name in priors:
             if name not in old.names:
@@ -94,9 +93,9 @@ def _new_prior(problem: Problem, priors: Any) -> Prior:
     return new
 
 
-def log_tilt(problem: Problem, cube: Array) -> Array:
+def log_tilt(problem: Definition, cube: Array) -> Array:
     """log(new prior / old prior), which is 0 unless the prior was revised."""
-    old, new = problem._prior, problem._new_prior
+    old, new = problem.prior, problem.new_prior
     if new is None:
         return np.zeros(len(cube))
     inputs = old.to_inputs(cube)
@@ -105,7 +104,7 @@ def log_tilt(problem: Problem, cube: Array) -> Array:
     return np.where(np.isfinite(tilt), tilt, -np.inf)
 
 
-def aim_of(problem: Problem) -> str:
+def aim_of(problem: Definition) -> str:
     """A short mark that differs between problems whose posteriors differ."""
-    targets = [(name, sorted(target._describe().items())) for name, target in sorted(problem.targets.items())]
-    return f"{zlib.crc32(repr((targets, problem._new_prior and problem._new_prior.labels)).encode()):08x}"
+    targets = [(name, sorted(target.describe().items())) for name, target in sorted(problem.targets.items())]
+    return f"{zlib.crc32(repr((targets, problem.new_prior and problem.new_prior.labels)).encode()):08x}"

@@ -6,29 +6,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from likecal import plots
-from likecal.calibration.fit import SourceFit
-from likecal.calibration.posterior import Posterior
-from likecal.calibration.verdict import LEAST_ESS, MOST_PARETO_K
+from likecal.posterior.result import Result
+from likecal.posterior.source_fit import SourceFit
+from likecal.posterior.verdict import LEAST_ESS, MOST_PARETO_K
 from likecal.problem.revision import aim_of
 from likecal.reporting.facts import varying_inputs
+from likecal.reporting.figures import diagnostics as diagnostics_figures
+from likecal.reporting.figures import posterior as posterior_figures
+from likecal.reporting.figures import targets as targets_figures
 from likecal.reporting.figures.scales import decimals, number
-from likecal.reporting.page import MOST_ROWS, Answer, Page, Table, counted, table
+from likecal.reporting.page import MOST_ROWS, Answer, Page, PageTable, counted, table
 
 TELLING_ESS = 10  # with less, a poor fit may only mean a short search
 
 
-def calibration_page(posterior: Posterior) -> Page:
-    poor = sorted((fit for fit in posterior._fits if fit.poor or fit.unmatched), key=lambda fit: -fit.typical)
+def calibration_page(posterior: Result) -> Page:
+    poor = sorted((fit for fit in posterior.fits if fit.poor or fit.unmatched), key=lambda fit: -fit.typical)
     figures = {
         "effective sample size": f"{posterior.ess:,.0f}",
         "Pareto k": decimals(posterior.pareto_k),
         "runs used": f"{posterior.runs_used:,}",
-        "runs failed": f"{posterior._history.failed.sum():,}",
+        "runs failed": f"{posterior.history.failed.sum():,}",
     }
     if posterior.ess:
         figures["log evidence"] = f"{decimals(posterior.log_evidence)} ± {decimals(posterior.log_evidence_error)}"
-    pairs = [plots.pairs] if len(varying_inputs(posterior.problem)) > 1 else []
+    pairs = [posterior_figures.pairs] if len(varying_inputs(posterior.problem)) > 1 else []
     return Page(
         "Calibration report",
         "bad" if not posterior.reliable else "mixed" if poor else "good",
@@ -36,19 +38,19 @@ def calibration_page(posterior: Posterior) -> Page:
         figures,
         [_inputs(posterior), _sources(posterior), *_outputs(posterior), _batches(posterior)],
         [
-            plots.fit,
-            plots.prior_posterior,
+            targets_figures.fit,
+            posterior_figures.prior_posterior,
             *pairs,
-            plots.profile,
-            plots.predicted_observed,
-            plots.weights,
-            plots.chains,
+            posterior_figures.profile,
+            diagnostics_figures.predicted_observed,
+            diagnostics_figures.weights,
+            diagnostics_figures.chains,
         ],
         _settings(posterior),
     )
 
 
-def _trust(posterior: Posterior, poor: list[SourceFit]) -> Answer:
+def _trust(posterior: Result, poor: list[SourceFit]) -> Answer:
     question = "Can I trust this?"
     if not posterior.reliable:
         text = "Do not report the numbers below."
@@ -63,10 +65,10 @@ def _trust(posterior: Posterior, poor: list[SourceFit]) -> Answer:
     return Answer(question, "Yes, given the model, the priors and the discrepancy that you allowed.", worth)
 
 
-def _reasons(posterior: Posterior) -> Iterator[str]:
-    if any(fit.unmatched for fit in posterior._fits):
+def _reasons(posterior: Result) -> Iterator[str]:
+    if any(fit.unmatched for fit in posterior.fits):
         yield "No run comes near to all the data."
-    if posterior._shortfalls:
+    if posterior.shortfalls:
         yield "The runs were drawn for other settings, and do not cover these."
     if not posterior.ess:
         yield "No run has a weight."
@@ -77,21 +79,21 @@ def _reasons(posterior: Posterior) -> Iterator[str]:
         yield "A few runs carry too much of the weight."
 
 
-def _fit(posterior: Posterior, poor: list[SourceFit]) -> Answer:
-    question, soft = "Which source fits badly?", [fit for fit in posterior._fits if not fit.hard]
+def _fit(posterior: Result, poor: list[SourceFit]) -> Answer:
+    question, soft = "Which source fits badly?", [fit for fit in posterior.fits if not fit.hard]
     points = [fit.describe() for fit in poor[:8]] + [f"and {len(poor) - 8} more"] * (len(poor) > 8)
     if posterior.ess < TELLING_ESS:
         nearest = "Even the nearest runs miss these:" if poor else "The nearest runs miss none badly."
         return Answer(question, "Too few runs have weight to be sure.", nearest, points)
     if poor:
-        return Answer(question, f"{len(poor)} of {counted(len(posterior._fits), 'source')}:", "", points)
+        return Answer(question, f"{len(poor)} of {counted(len(posterior.fits), 'source')}:", "", points)
     if not soft:
         return Answer(question, "None.", "Every weighted run lies within all the bounds.")
     worst = max(soft, key=lambda fit: np.abs(fit.residuals).max())
     return Answer(question, "None.", f"The largest miss is in {worst.describe()}, which chance can explain.")
 
 
-def _next(posterior: Posterior) -> Answer:
+def _next(posterior: Result) -> Answer:
     if not posterior.reliable:
         return Answer("What next?", "Mend these, from the top.", "", posterior.warnings)
     text = (
@@ -102,15 +104,15 @@ def _next(posterior: Posterior) -> Answer:
     return Answer("What next?", lead, text, posterior.warnings)
 
 
-def _inputs(posterior: Posterior) -> Table:
+def _inputs(posterior: Result) -> PageTable:
     problem, summary = posterior.problem, posterior.summary()
-    labels = problem._prior.labels | (problem._new_prior or problem._prior).labels
+    labels = problem.prior.labels | (problem.new_prior or problem.prior).labels
     summary.loc[~summary.index.isin(varying_inputs(problem)), "sd"] = 0.0
     frame = summary.assign(prior=[labels[name] for name in summary.index]).reset_index(names="input")
     return table("Inputs", frame, "Weighted summaries of the posterior.")
 
 
-def _sources(posterior: Posterior) -> Table:
+def _sources(posterior: Result) -> PageTable:
     rows = [
         {
             "source": fit.name,
@@ -120,14 +122,14 @@ def _sources(posterior: Posterior) -> Table:
             "largest miss": np.nan if fit.hard else round(fit.residuals[np.abs(fit.residuals).argmax()], 2),
             "in cell": fit.labels[np.abs(fit.residuals).argmax()] if len(fit.labels) > 1 and not fit.hard else "",
         }
-        for fit in posterior._fits
+        for fit in posterior.fits
     ]
     note = "A miss is model minus data, in standard deviations of data, simulator and discrepancy together."
     return table("Sources", pd.DataFrame(rows), note)
 
 
-def _outputs(posterior: Posterior) -> Iterator[Table]:
-    runs = posterior._runs
+def _outputs(posterior: Result) -> Iterator[PageTable]:
+    runs = posterior.sample
     if names := [name for name in runs.other_outputs if runs.outputs[0][name].size == 1][:MOST_ROWS]:
         with np.errstate(invalid="ignore"):
             frame = pd.concat([posterior.summary(name) for name in names]).reset_index(names="output")
@@ -136,8 +138,8 @@ def _outputs(posterior: Posterior) -> Iterator[Table]:
         )
 
 
-def _batches(posterior: Posterior) -> Table:
-    weights = posterior._weights
+def _batches(posterior: Result) -> PageTable:
+    weights = posterior.importance
     shares = {each.batch: (each.ess, share) for each, share in zip(weights.batches, weights.shares, strict=True)}
     rows = [
         {
@@ -150,27 +152,27 @@ def _batches(posterior: Posterior) -> Table:
             "ESS": round(shares.get(batch, (np.nan, 0))[0], 1),
             "share of weight (%)": round(100 * shares.get(batch, (0, np.nan))[1], 1),
         }
-        for place, batch in enumerate(posterior._history.batches, 1)
+        for place, batch in enumerate(posterior.history.batches, 1)
     ]
     note = "Only sampled runs get a weight; the rest train the emulator. Its error is in units of log-likelihood."
     return table("Batches", pd.DataFrame(rows), note)
 
 
-def _settings(posterior: Posterior) -> dict[str, Any]:
-    study = posterior._study
+def _settings(posterior: Result) -> dict[str, Any]:
+    study = posterior.study
     settings = {"seed": study.seed, "runs used": posterior.runs_used, **study.settings.describe()}
     settings |= {"ess": study.wanted_ess} if study.wanted_ess else {}
     settings |= {"scenarios": study.scenarios} if study.scenarios else {}
-    if imported := len(posterior._history.only("import")):
+    if imported := len(posterior.history.only("import")):
         settings["earlier runs"] = f"{imported:,}, from a region or a table"
     if aim_of(posterior.problem) != aim_of(study.problem):
         old, new = study.problem, posterior.problem
         changed = [
             f"target {name} = {target!r}"
             for name, target in old.targets.items()
-            if name not in new.targets or repr(new.targets[name]._describe()) != repr(target._describe())
+            if name not in new.targets or repr(new.targets[name].describe()) != repr(target.describe())
         ]
-        labels = new._new_prior.labels if new._new_prior else old._prior.labels
-        changed += [f"prior {name} = {label}" for name, label in old._prior.labels.items() if labels.get(name) != label]
+        labels = new.new_prior.labels if new.new_prior else old.prior.labels
+        changed += [f"prior {name} = {label}" for name, label in old.prior.labels.items() if labels.get(name) != label]
         settings["reweighted from"] = "; ".join(changed) or "other priors"
     return settings

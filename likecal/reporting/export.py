@@ -10,12 +10,12 @@ import pandas as pd
 from likecal import arviz_compat
 from likecal.arrays import Array
 from likecal.problem.counts import CountTarget
-from likecal.problem.problem import log_likelihoods
+from likecal.problem.definition import log_likelihoods
 from likecal.problem.target import Target
 from likecal.reporting.facts import draw_rows, emulator_chains, prior_draws, varying_inputs, versions, why_no_emulator
 
 if TYPE_CHECKING:
-    from likecal.calibration.posterior import Posterior
+    from likecal.posterior.result import Result
 
 RESERVED = ("chain", "draw", "sample", "run_id", "importance_weight", "column", "row_index", "col_index")
 PRIOR_DRAWS = 1000
@@ -24,13 +24,13 @@ RESAMPLED = "Resampled from weighted runs, with repeats. Trust the attributes es
 UNCORRECTED = "MCMC on the emulator alone, uncorrected by real runs. For checking the sampler, not for inference."
 
 
-def to_arviz(posterior: "Posterior") -> Any:
+def to_arviz(posterior: "Result") -> Any:
     problem, rows, verdict = posterior.problem, _repeats_together(posterior), _verdict(posterior)
     inputs = _netcdf_names(problem.inputs, set(RESERVED))
     varying = {name: inputs[name] for name in varying_inputs(problem)}
     groups = {
         "posterior": _draws(posterior.points.iloc[rows], varying).assign_attrs(verdict, note=RESAMPLED),
-        "prior": _draws(prior_draws(problem, PRIOR_DRAWS, posterior._rng("prior draws", None)), varying),
+        "prior": _draws(prior_draws(problem, PRIOR_DRAWS, posterior.rng("prior draws", None)), varying),
         **_data(posterior, rows, {name: inputs[name] for name in inputs if name not in varying}),
         **{name: group.assign_attrs(verdict) for name, group in _runs(posterior, rows, varying).items()},
         **({} if why_no_emulator(posterior) else _chains(posterior, varying)),
@@ -39,12 +39,12 @@ def to_arviz(posterior: "Posterior") -> Any:
     return arviz_compat.from_datasets({name: group.assign_attrs(about) for name, group in groups.items()}, verdict)
 
 
-def _runs(posterior: "Posterior", rows: Array, names: Mapping[str, str]) -> dict[str, Any]:
+def _runs(posterior: "Result", rows: Array, names: Mapping[str, str]) -> dict[str, Any]:
     """The run behind each draw, and the weighted sample itself."""
     import xarray as xr
 
-    runs = posterior._runs
-    ids = np.array([posterior._history.runs[row].id for row in runs.rows])
+    runs = posterior.sample
+    ids = np.array([posterior.history.runs[row].id for row in runs.rows])
     fits = log_likelihoods(posterior.problem, [runs.outputs[row] for row in rows])
     stats = {"run_id": (("chain", "draw"), ids[None, rows]), "run_log_likelihood": (("chain", "draw"), fits[None])}
     weighted = _variables(posterior.points, names, ("run_id",), (-1,)) | {"importance_weight": ("run_id", runs.weights)}
@@ -54,7 +54,7 @@ def _runs(posterior: "Posterior", rows: Array, names: Mapping[str, str]) -> dict
     }
 
 
-def _verdict(posterior: "Posterior") -> dict[str, Any]:
+def _verdict(posterior: "Result") -> dict[str, Any]:
     """netCDF has no attributes that are booleans or empty lists."""
     return {
         "ess": posterior.ess,
@@ -67,14 +67,14 @@ def _verdict(posterior: "Posterior") -> dict[str, Any]:
     }
 
 
-def _repeats_together(posterior: "Posterior") -> Array:
+def _repeats_together(posterior: "Result") -> Array:
     """The rows of the draws: runs in random order, each with its repeats next to it.
 
     That is how a Metropolis chain looks. So ArviZ's ESS comes to about (Σn)² / Σn² for counts n, near the weights' own,
     where for shuffled draws it would be their number.
     """
     distinct, counts = np.unique(draw_rows(posterior), return_counts=True)
-    order = posterior._rng("order of draws", None).permutation(len(distinct))
+    order = posterior.rng("order of draws", None).permutation(len(distinct))
     return np.repeat(distinct[order], counts[order])
 
 
@@ -114,11 +114,11 @@ def _draws(table: pd.DataFrame, names: Mapping[str, str], chains: int = 1) -> An
     return xr.Dataset(_variables(table, names, ("chain", "draw"), (chains, -1)), coords)
 
 
-def _data(posterior: "Posterior", rows: Array, fixed: Mapping[str, str]) -> dict[str, Any]:
+def _data(posterior: "Result", rows: Array, fixed: Mapping[str, str]) -> dict[str, Any]:
     """The predictions, the observations and the constants. Cells without an observation are left out."""
     import xarray as xr
 
-    targets, rng = posterior.problem.targets, posterior._rng("posterior predictive", None)
+    targets, rng = posterior.problem.targets, posterior.rng("posterior predictive", None)
     step = -(-len(rows) * sum(len(target.labels) for target in targets.values()) // MOST_PREDICTED)
     kept = np.arange(0, len(rows), step)
     names = _netcdf_names(targets, taken := set(RESERVED))
@@ -128,15 +128,15 @@ def _data(posterior: "Posterior", rows: Array, fixed: Mapping[str, str]) -> dict
     for name, target in targets.items():
         dim, about = _distinct(f"{names[name]}_cell", taken), {"long_name": _printable(name)}
         coords[dim], kind = _labels(target), np.int64 if isinstance(target, CountTarget) else float
-        replicates = target._replicate(posterior._runs.one_randomisation(name, rows[kept], rng), rng)[None, :, 0]
-        predicted[names[name]] = (("chain", "draw", dim), replicates[..., target._present].astype(kind), about)
+        replicates = target.replicate(posterior.sample.one_randomisation(name, rows[kept], rng), rng)[None, :, 0]
+        predicted[names[name]] = (("chain", "draw", dim), replicates[..., target.present].astype(kind), about)
         observed[names[name]] = (
             dim,
-            target.observed[target._present].astype(kind),
-            about | {"likelihood": target._kind},
+            target.observed[target.present].astype(kind),
+            about | {"likelihood": target.kind},
         )
-        for field in (field for field in target._fields if field != "observed"):
-            values = np.broadcast_to(getattr(target, field), len(target.labels))[target._present]
+        for field in (field for field in target.fields if field != "observed"):
+            values = np.broadcast_to(getattr(target, field), len(target.labels))[target.present]
             constants[_distinct(f"{names[name]}_{field}", taken)] = (dim, values)
     return {
         "posterior_predictive": xr.Dataset(predicted, {"chain": [0], "draw": kept} | coords),
@@ -148,10 +148,10 @@ def _data(posterior: "Posterior", rows: Array, fixed: Mapping[str, str]) -> dict
 def _labels(target: Target) -> list[str]:
     """Of the observed cells. One that repeats gets a number, since a coordinate must tell its cells apart."""
     taken: set[str] = set()
-    return [_distinct(_printable(target.labels[cell]), taken, "{} ({})") for cell in np.flatnonzero(target._present)]
+    return [_distinct(_printable(target.labels[cell]), taken, "{} ({})") for cell in np.flatnonzero(target.present)]
 
 
-def _chains(posterior: "Posterior", names: Mapping[str, str]) -> dict[str, Any]:
+def _chains(posterior: "Result", names: Mapping[str, str]) -> dict[str, Any]:
     import xarray as xr
 
     chains = emulator_chains(posterior)

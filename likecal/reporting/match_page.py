@@ -7,45 +7,54 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from likecal import plots
 from likecal.arrays import Array
-from likecal.matching.region import Region
-from likecal.matching.verdict import listed
+from likecal.matching.result import Match
+from likecal.matching.wording import listed
 from likecal.reporting.facts import region_points, run_waves, target_bands, varying_inputs
+from likecal.reporting.figures import emulators as emulators_figures
+from likecal.reporting.figures import lattice as lattice_figures
+from likecal.reporting.figures import waves as waves_figures
 from likecal.reporting.figures.scales import number
-from likecal.reporting.page import Answer, Page, Table, counted, table
+from likecal.reporting.page import Answer, Page, PageTable, counted, table
 
 CLOSEST_RUNS = 10
 
 
-def match_page(region: Region) -> Page:
-    empty, matches = region._nest.cloud.empty, int(region._matched.sum())
+def match_page(region: Match) -> Page:
+    empty, matches = region.nest.cloud.empty, int(region.matched.sum())
     figures = {
         "share of the prior left": number(10**region.log10_volume, 2),
         "matching runs": f"{matches:,}",
-        "waves": str(len(region._nest.waves)),
+        "waves": str(len(region.nest.waves)),
         "runs used": f"{region.runs_used:,}",
-        "runs failed": f"{region._history.failed.sum():,}",
+        "runs failed": f"{region.history.failed.sum():,}",
     }
-    pairs = [plots.output_pairs] if len(region._names) > 1 and not matches else []
-    seen: list[Any] = [plots.wave_outputs, *pairs, plots.input_pairs, plots.lattice, plots.volume, plots.space_removed]
+    pairs = [waves_figures.output_pairs] if len(region.names) > 1 and not matches else []
+    seen: list[Any] = [
+        waves_figures.wave_outputs,
+        *pairs,
+        waves_figures.input_pairs,
+        lattice_figures.lattice,
+        waves_figures.volume,
+        waves_figures.space_removed,
+    ]
     return Page(
         "History match report",
         "bad" if empty else "good" if matches else "mixed",
         [_trust(region, matches), _fit(region, matches), _next(region, matches)],
         figures,
         [_waves(region), _inputs(region), *_outputs(region), *_closest(region)],
-        [*seen, plots.validation, plots.active_inputs],
-        {"seed": region._nest.seed, "waves": len(region._nest.waves), **asdict(region._settings)},
+        [*seen, emulators_figures.validation, emulators_figures.active_inputs],
+        {"seed": region.nest.seed, "waves": len(region.nest.waves), **asdict(region.settings)},
     )
 
 
-def _trust(region: Region, matches: int) -> Answer:
+def _trust(region: Match, matches: int) -> Answer:
     question, stopped = "Can I trust this?", f" Stopped: {region.stop_reason}." if region.stop_reason else ""
-    if region._nest.cloud.empty and matches:
+    if region.nest.cloud.empty and matches:
         text = f"The emulators rule out every input, yet {counted(matches, 'run')} matched, perhaps by chance."
         return Answer(question, "No: the region is empty.", text + stopped)
-    if region._nest.cloud.empty:
+    if region.nest.cloud.empty:
         text = "The emulators rule out every input that the priors allow, and no run matches every target."
         return Answer(question, "There is no match: the region is empty.", text + stopped)
     left = f"A share of {number(10**region.log10_volume, 2)} of the prior is not ruled out"
@@ -56,16 +65,16 @@ def _trust(region: Region, matches: int) -> Answer:
     return Answer(question, "Yes, as a region that holds matches. It is no posterior.", text + stopped)
 
 
-def _missed(region: Region) -> Array:
+def _missed(region: Match) -> Array:
     """For each output, the share of the last wave's finished runs that miss it."""
-    waves, done = run_waves(region), ~region._history.failed
+    waves, done = run_waves(region), ~region.history.failed
     last = done & (waves == waves[done].max())
-    return (region._run_implausibility[last] > region._settings.cutoff).mean(0)
+    return (region.run_implausibility[last] > region.settings.cutoff).mean(0)
 
 
-def _fit(region: Region, matches: int) -> Answer:
+def _fit(region: Match, matches: int) -> Answer:
     question = "Which source fits badly?"
-    if region._history.failed.all():
+    if region.history.failed.all():
         return Answer(question, "That is not known, since no run has finished.")
     if region.conflicts:
         points = [
@@ -75,13 +84,13 @@ def _fit(region: Region, matches: int) -> Answer:
         return Answer(question, "These are to blame:", "", points)
     missed = _missed(region)
     hardest = [cell for cell in np.argsort(-missed, kind="stable")[:3] if missed[cell]]
-    points = [f"{region._names[cell]!r}, by {missed[cell]:.0%} of them" for cell in hardest]
+    points = [f"{region.names[cell]!r}, by {missed[cell]:.0%} of them" for cell in hardest]
     text = "The last wave's runs most often miss:" if points else "No run of the last wave misses any."
     return Answer(question, "None is out of reach." if matches else "No run meets them all at once.", text, points)
 
 
-def _next(region: Region, matches: int) -> Answer:
-    if region._nest.cloud.empty:
+def _next(region: Match, matches: int) -> Answer:
+    if region.nest.cloud.empty:
         return Answer("What next?", "Revise the targets, the priors or the model.", "", region.warnings)
     if not matches:
         return Answer("What next?", "Run more waves.", "With a store, the same call carries on.", region.warnings)
@@ -92,15 +101,15 @@ def _next(region: Region, matches: int) -> Answer:
     return Answer("What next?", "Use the matches, or calibrate.", text, region.warnings)
 
 
-def _waves(region: Region) -> Table:
-    frame, waves, inputs = region.waves.round(2).reset_index(), run_waves(region), region._history.inputs
+def _waves(region: Match) -> PageTable:
+    frame, waves, inputs = region.waves.round(2).reset_index(), run_waves(region), region.history.inputs
     frame.insert(1, "points", [len(np.unique(inputs[waves == wave], axis=0)) for wave in frame["wave"]])
     names = {"closest": "closest run's implausibility", "left_out": "left out", "log10_volume": "log₁₀ volume"}
     return table("Waves", frame.rename(columns=names), "Emulated and left out count outputs. Volume is by prior mass.")
 
 
-def _inputs(region: Region) -> Table:
-    prior, points = region._problem._prior, region_points(region)
+def _inputs(region: Match) -> PageTable:
+    prior, points = region.problem.prior, region_points(region)
     frame = pd.DataFrame({"input": prior.names, "prior": [prior.labels[name] for name in prior.names]})
     if not len(points):
         return table("Inputs", frame)
@@ -110,17 +119,17 @@ def _inputs(region: Region) -> Table:
     )
 
 
-def _outputs(region: Region) -> Iterator[Table]:
-    if region._history.failed.all():
+def _outputs(region: Match) -> Iterator[PageTable]:
+    if region.history.failed.all():
         return
-    reports = {report.cell: report for wave in region._nest.waves for report in wave.diagnostics}
+    reports = {report.cell: report for wave in region.nest.waves for report in wave.diagnostics}
     emulators = {
         cell: f"left out: {report.left_out}" if report.left_out else f"{report.kind}, sd × {report.inflation:.2f}"
         for cell, report in reports.items()
     }
     frame = pd.DataFrame(
         {"output": name, "observed": band.observed, "matches from": band.low, "to": band.high}
-        for name, band in zip(region._names, target_bands(region), strict=True)
+        for name, band in zip(region.names, target_bands(region), strict=True)
     )
     frame["missed (%)"] = np.round(100 * _missed(region))
     frame["latest emulator"] = [emulators.get(cell, "none") for cell in range(len(frame))]
@@ -128,15 +137,15 @@ def _outputs(region: Region) -> Iterator[Table]:
     yield table("Outputs", frame.sort_values("missed (%)", ascending=False, kind="stable"), note)
 
 
-def _closest(region: Region) -> Iterator[Table]:
-    history, scores = region._history, region._run_implausibility
+def _closest(region: Match) -> Iterator[PageTable]:
+    history, scores = region.history, region.run_implausibility
     rows = [row for row in np.argsort(scores.max(1), kind="stable")[:CLOSEST_RUNS] if not history.failed[row]]
     if rows:
         about = {
             "seed": [str(history.runs[row].seed) for row in rows],
             "implausibility": scores[rows].max(1).round(2),
-            "worst output": [region._names[cell] for cell in scores[rows].argmax(1)],
+            "worst output": [region.names[cell] for cell in scores[rows].argmax(1)],
         }
-        inputs = region._problem._prior.frame(history.inputs[rows])[varying_inputs(region._problem)]
-        note = f"A run matches if its implausibility is at most {region._settings.cutoff:g}."
+        inputs = region.problem.prior.frame(history.inputs[rows])[varying_inputs(region.problem)]
+        note = f"A run matches if its implausibility is at most {region.settings.cutoff:g}."
         yield table("Closest runs", pd.concat([pd.DataFrame(about), inputs], axis=1), note)

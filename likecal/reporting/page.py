@@ -9,10 +9,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from likecal.problem.problem import Problem
+from likecal.history import History, Run
+from likecal.problem.definition import Definition
 from likecal.reporting.facts import versions
 from likecal.reporting.figures.scales import number
-from likecal.runs.history import History, Run
 
 MOST_ROWS, MOST_FAILURES, MOST_LETTERS = 200, 10, 3000
 
@@ -26,7 +26,7 @@ class Answer:
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     title: str
     note: str
     header: Sequence[str]
@@ -40,7 +40,7 @@ class Page:
     tone: Literal["good", "mixed", "bad"]
     answers: Sequence[Answer]
     headline_figures: Mapping[str, str]
-    tables: Sequence[Table]
+    tables: Sequence[PageTable]
     plots: Sequence[Callable[[Any], Any]]
     settings: Mapping[str, Any]
 
@@ -57,11 +57,11 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
-def table(title: str, frame: pd.DataFrame, note: str = "") -> Table:
+def table(title: str, frame: pd.DataFrame, note: str = "") -> PageTable:
     more = f"The first {MOST_ROWS} of {len(frame):,} rows are shown." if len(frame) > MOST_ROWS else ""
     rows = [[_text(value) for value in row] for row in frame[:MOST_ROWS].itertuples(index=False, name=None)]
     numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes]
-    return Table(title, f"{note} {more}".strip(), [str(name) for name in frame.columns], numeric, rows)
+    return PageTable(title, f"{note} {more}".strip(), [str(name) for name in frame.columns], numeric, rows)
 
 
 def _text(value: Any) -> str:
@@ -70,7 +70,7 @@ def _text(value: Any) -> str:
     return number(float(value), 4) if isinstance(value, Real) else str(value)
 
 
-def failure_causes(history: History) -> Table:
+def failure_causes(history: History) -> PageTable:
     counts = Counter(_last_line(run) for run in history.runs if run.outputs is None)
     causes = pd.DataFrame(counts.most_common(MOST_FAILURES), columns=["last line of the message", "runs"])
     more = f"The commonest {MOST_FAILURES} of {len(counts):,} messages." if len(counts) > MOST_FAILURES else ""
@@ -81,17 +81,17 @@ def _last_line(run: Run) -> str:
     return (run.message.strip().splitlines() or ["no message"])[-1][:200]
 
 
-def first_failures(problem: Problem, history: History) -> list[Failure]:
+def first_failures(problem: Definition, history: History) -> list[Failure]:
     """With the inputs in full, so that a run can be repeated."""
     failures = []
     for row in np.flatnonzero(history.failed)[:MOST_FAILURES]:
-        run, inputs = history.runs[row], problem._prior.mapping(history.inputs[row])
+        run, inputs = history.runs[row], problem.prior.mapping(history.inputs[row])
         listed = ", ".join(f"{name} = {value!r}" for name, value in inputs.items())
         failures.append(Failure(run.id, run.seed, listed, run.message[-MOST_LETTERS:]))
     return failures
 
 
-def setup_tables(problem: Problem, settings: Mapping[str, Any]) -> list[Table]:
+def setup_tables(problem: Definition, settings: Mapping[str, Any]) -> list[PageTable]:
     """What is needed to repeat the work. A store does not hold the simulator, so a loaded result cannot name it."""
     simulator = problem.simulator
     if simulator is not None:

@@ -7,12 +7,12 @@ from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from likecal.calibration.posterior import Posterior
-from likecal.matching.region import Region
+from likecal.files import PathLike, atomic_path
+from likecal.matching.result import Match
+from likecal.posterior.result import Result
 from likecal.reporting.calibration_page import calibration_page
 from likecal.reporting.match_page import match_page
 from likecal.reporting.page import failure_causes, first_failures, setup_tables
-from likecal.runs.files import PathLike, atomic_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,18 +27,18 @@ SVG_STYLE: dict[Any, Any] = {
 }
 
 
-def write_report(result: Posterior | Region, path: PathLike) -> Path:
+def write_report(result: Result | Match, path: PathLike) -> Path:
     import jinja2
 
-    page = calibration_page(result) if isinstance(result, Posterior) else match_page(result)
+    page = calibration_page(result) if isinstance(result, Result) else match_page(result)
     source = resources.files(__package__).joinpath("template.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     html = environment.from_string(source).render(
         page=page,
         images=[_image(plot(result), plot.__name__) for plot in page.plots],
-        causes=failure_causes(result._history),
-        failures=first_failures(result._problem, result._history),
-        setup=setup_tables(result._problem, page.settings),
+        causes=failure_causes(result.history),
+        failures=first_failures(result.problem, result.history),
+        setup=setup_tables(result.problem, page.settings),
     )
     with atomic_path(path) as temporary:
         temporary.write_bytes(html.encode(errors="replace"))

@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 from likecal.arrays import Record
 from likecal.arviz_compat import write_netcdf
+from likecal.files import PathLike, atomic_path, write_csv
 from likecal.reporting.export import to_arviz
 from likecal.reporting.facts import draw_rows, region_points, versions
 from likecal.reporting.report import write_report
-from likecal.runs.files import PathLike, atomic_path, write_csv
 
 if TYPE_CHECKING:
-    from likecal.calibration.posterior import Posterior
-    from likecal.matching.region import Region
+    from likecal.matching.result import Match
+    from likecal.posterior.result import Result
 
 FORMAT_VERSION = 1  # of summary.json
 
 
-def save_results(posterior: "Posterior", folder: PathLike) -> None:
+def save_results(posterior: "Result", folder: PathLike) -> None:
     folder = Path(folder)
     write_csv(posterior.points.iloc[draw_rows(posterior)], folder / "posterior.csv")
     summary = {
@@ -28,10 +28,10 @@ def save_results(posterior: "Posterior", folder: PathLike) -> None:
         "ess": posterior.ess,
         "pareto_k": posterior.pareto_k,
         "runs_used": posterior.runs_used,
-        "runs_failed": int(posterior._history.failed.sum()),
+        "runs_failed": int(posterior.history.failed.sum()),
         "log_evidence": posterior.log_evidence,
         "log_evidence_error": posterior.log_evidence_error,
-        "seed": posterior._study.seed,
+        "seed": posterior.study.seed,
         "inputs": posterior.summary().to_dict("index"),
     }
     _write_summary("calibration", summary, folder)
@@ -40,22 +40,22 @@ def save_results(posterior: "Posterior", folder: PathLike) -> None:
     write_report(posterior, folder / "report.html")
 
 
-def save_region(region: "Region", folder: PathLike) -> None:
+def save_region(region: "Match", folder: PathLike) -> None:
     """region.csv has only its header if the region is empty, or if a joint prior's model is not at hand."""
     folder = Path(folder)
-    write_csv(region._problem._prior.frame(region_points(region)), folder / "region.csv")
+    write_csv(region.problem.prior.frame(region_points(region)), folder / "region.csv")
     write_csv(region.runs, folder / "runs.csv")
     write_csv(region.matches, folder / "matches.csv")
     summary = {
-        "empty": bool(region._nest.cloud.empty),
+        "empty": bool(region.nest.cloud.empty),
         "warnings": region.warnings,
         "stop_reason": region.stop_reason,
         "log10_volume": region.log10_volume,
-        "matches": int(region._matched.sum()),
+        "matches": int(region.matched.sum()),
         "conflicts": region.conflicts,
         "runs_used": region.runs_used,
-        "runs_failed": int(region._history.failed.sum()),
-        "seed": region._nest.seed,
+        "runs_failed": int(region.history.failed.sum()),
+        "seed": region.nest.seed,
         "waves": region.waves.reset_index().to_dict("records"),
     }
     _write_summary("history match", summary, folder)

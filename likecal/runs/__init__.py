@@ -1,1 +1,1 @@
-"""Calling simulators, seeds, executors and the run store."""
+"""The one loop that plans, makes and stores runs, and runs as tables."""

@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from likecal.errors import LikecalError, OutputError
+from likecal.history import Run
+from likecal.problem.definition import Definition, proportions_complaint
 from likecal.problem.prior import Inputs
-from likecal.problem.problem import Problem, proportions_complaint
-from likecal.runs.history import Run
-from likecal.runs.sameness import spread
-from likecal.runs.track import Track
+from likecal.store.simulator_changes import spread
+from likecal.store.track import Track
 
 FIRST_FAILURES = 10
 FIRST_SUCCESSES = 20
@@ -24,7 +24,7 @@ class FirstRuns:
     probes, spread over the batch, are run first, and all of them must fail.
     """
 
-    def __init__(self, problem: Problem | None, track: Track, inputs_of: Callable[[int], Inputs]) -> None:
+    def __init__(self, problem: Definition | None, track: Track, inputs_of: Callable[[int], Inputs]) -> None:
         """Outputs are checked for proportions if there is a `problem`."""
         self._problem, self._track, self._inputs_of = problem, track, inputs_of
         earlier = track.own_runs()

@@ -13,25 +13,25 @@ from threadpoolctl import threadpool_limits
 
 from likecal.arrays import Record
 from likecal.errors import LikecalError, whole_number
-from likecal.problem.problem import Problem, describe_problem
-from likecal.runs.calls import Caller, Order, Task
-from likecal.runs.changes import breaking_changes, revisions
-from likecal.runs.codec import as_stored, encode
-from likecal.runs.command import Command
-from likecal.runs.database import store_file, writing
-from likecal.runs.dispatch import make_runs, open_backend
-from likecal.runs.execution import Execution
-from likecal.runs.files import PathLike
+from likecal.files import PathLike
+from likecal.history import History, Planner, Run
+from likecal.problem.definition import Definition, describe_problem
 from likecal.runs.first_runs import FirstRuns
-from likecal.runs.history import History, Planner, Run
 from likecal.runs.progress import Progress
-from likecal.runs.sameness import same_simulator
-from likecal.runs.seeds import run_seeds
-from likecal.runs.stored import Stored, read_store
-from likecal.runs.tables import check_names
+from likecal.runs.run_tables import check_names
 from likecal.runs.telling import news
-from likecal.runs.track import Planned, Track
-from likecal.runs.vectorised import Vectorised
+from likecal.seeds import run_seeds
+from likecal.simulators.calls import Caller, Order, Task
+from likecal.simulators.command import Command
+from likecal.simulators.dispatch import make_runs, open_backend
+from likecal.simulators.execution import Execution
+from likecal.simulators.vectorised import Vectorised
+from likecal.store.codec import as_stored, encode
+from likecal.store.database import store_file, writing
+from likecal.store.problem_changes import breaking_changes, revisions
+from likecal.store.reading import Stored, read_store
+from likecal.store.simulator_changes import same_simulator
+from likecal.store.track import Planned, Track
 
 __all__ = ["Execution", "Job", "Stored", "open_job", "read_store"]
 
@@ -39,7 +39,7 @@ log = logging.getLogger("likecal")
 
 
 @contextmanager
-def open_job(problem: Problem, store: PathLike | None, track: str, seed: int, settings: Record) -> Iterator["Job"]:
+def open_job(problem: Definition, store: PathLike | None, track: str, seed: int, settings: Record) -> Iterator["Job"]:
     """Start or resume one track of a store. `settings` holds whatever else may not change on resuming."""
     seed = whole_number("seed", seed, 0)
     if store is None:
@@ -69,7 +69,7 @@ def _reconcile(track: Track, definition: Record) -> None:
 
 
 class Job:
-    def __init__(self, problem: Problem, track: Track, seed: int) -> None:
+    def __init__(self, problem: Definition, track: Track, seed: int) -> None:
         self._problem, self._track, self._seed = problem, track, seed
 
     @property
@@ -135,7 +135,7 @@ class Job:
         check_names(self._problem, outputs=False)
         planned = self._next(planner)
         orders = [self._order(run_id) for run_id in self._track.owed(planned)] if planned else []
-        table = self._problem._prior.frame(np.array([list(order.inputs.values()) for order in orders]))
+        table = self._problem.prior.frame(np.array([list(order.inputs.values()) for order in orders]))
         table.insert(0, "id", np.array([order.id for order in orders], np.int64))
         table.insert(1, "seed", np.array([order.seed for order in orders], np.int64))
         return table
@@ -159,7 +159,7 @@ class Job:
     def _order(self, run_id: int) -> Order:
         planned = self._track.batch_of(run_id)
         row = run_id - planned.first
-        return Order(run_id, int(planned.seeds[row]), self._problem._prior.mapping(planned.plan.inputs[row]))
+        return Order(run_id, int(planned.seeds[row]), self._problem.prior.mapping(planned.plan.inputs[row]))
 
     def _tasks(self, simulator: Any, ids: Sequence[int], first: Collection[int]) -> list[Task]:
         """The calls that make these runs. A vectorised one takes a fixed slice of its batch, whatever is owed."""

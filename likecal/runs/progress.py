@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from tqdm import tqdm
 
-from likecal.runs.history import Plan, Run
-from likecal.runs.track import Track
+from likecal.history import Plan, Run
+from likecal.store.track import Track
 
 FORM = "{desc}: {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} runs [{elapsed}, {remaining} left{postfix}]"
 

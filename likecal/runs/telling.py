@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from likecal.errors import LikecalError
-from likecal.problem.problem import Problem
-from likecal.runs.calls import Order
-from likecal.runs.codec import alike
-from likecal.runs.history import Run
-from likecal.runs.tables import Entry, read_entries
-from likecal.runs.track import Track
+from likecal.history import Run
+from likecal.problem.definition import Definition
+from likecal.runs.run_tables import Entry, read_entries
+from likecal.simulators.calls import Order
+from likecal.store.codec import alike
+from likecal.store.track import Track
 
 ROUNDING = 1e-3  # how far, in proportion, a told input may be from the one that was asked for
 
 
-def news(problem: Problem, track: Track, results: Any, order_of: Callable[[int], Order]) -> list[Run]:
+def news(problem: Definition, track: Track, results: Any, order_of: Callable[[int], Order]) -> list[Run]:
     """The told runs that change anything. A failure can be told again as a success until its batch is complete."""
     if isinstance(results, pd.DataFrame):
         entries = read_entries(problem, results, needs_id=True)
@@ -64,7 +64,7 @@ def _check(entry: Entry, order: Order) -> None:
             )
 
 
-def _same(problem: Problem, first: Run, second: Run) -> bool:
+def _same(problem: Definition, first: Run, second: Run) -> bool:
     if first.outputs is None or second.outputs is None:
         return first.outputs is second.outputs
     return all(alike(np.asarray(first.outputs[name]), second.outputs[name]) for name in problem.targets)

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import likecal as lc
-from likecal.calibration.surrogate import Surrogate
+from likecal.surrogate.likelihood import Surrogate
 from tests.calibration import grid
 
 LINE = (np.arange(4000) + 0.5) / 4000
@@ -34,8 +34,10 @@ def test_failures_count_as_zero_are_reported_and_are_avoided(fault):
 
     result = calibrate(simulate, SQUARE, {"y": lc.Normal(0.9, 0.1)})
     assert_matches(result, result.points["a"], LINE, stats.norm.pdf(LINE, 0.9, 0.1) * (LINE <= 0.9))
-    assert any(f"{result._history.failed.sum()} of 500 runs failed, mostly where a > 0." in w for w in result.warnings)
-    assert result._history.failed[-200:].mean() < 0.15  # of the 40% that would fail if nothing were learnt
+    assert any(
+        f"{result._record.history.failed.sum()} of 500 runs failed, mostly where a > 0." in w for w in result.warnings
+    )
+    assert result._record.history.failed[-200:].mean() < 0.15  # of the 40% that would fail if nothing were learnt
 
 
 def test_one_input_a_noise_free_line_and_an_output_that_never_varies():

@@ -24,7 +24,7 @@ def store(tmp_path_factory):
         (lambda result: result.reweight(without=3), "no target 3"),
         (lambda result: lc.pilot(result.problem, run=5), "Did you mean 'runs'"),
         (lambda result: lc.pilot(result.problem.simulator), "must be a likecal.Problem"),
-        (lambda result: lc.load(result._study.store, "my_study"), "read_study"),
+        (lambda result: lc.load(result._record.study.store, "my_study"), "read_study"),
         (lambda result: lc.load(None), "by its path"),
         (lambda result: lc.calibrate(result.problem, store=True), "by its path"),
     ],

@@ -1,11 +1,14 @@
+from dataclasses import replace
+
 import GPy
 import numpy as np
 import pandas as pd
 import pytest
 
 import likecal as lc
-from likecal.calibration import sampling
-from likecal.calibration.surrogate import Surrogate
+from likecal.history import History
+from likecal.sampling import draws as sampling
+from likecal.surrogate.likelihood import Surrogate
 from tests.calibration import grid
 
 
@@ -63,7 +66,7 @@ def test_earlier_runs_from_one_corner_train_the_emulator_and_cut_nothing():
 def test_a_region_that_cuts_the_posterior_is_reported_and_corrected():
     wrong = lc.Problem(grid.simulate, grid.PRIORS, {"ratio": lc.Interval(0.26, 2.0)})
     region = lc.history_match(wrong, waves=1, points=60, seed=1)
-    region._history = type(region._history)()
+    region._record = replace(region._record, history=History())
     result = lc.calibrate(grid.problem(), budget=800, seed=1, region=region)
     assert any("edge of the waves' region" in warning for warning in result.warnings)
     grid.assert_matches(result, grid.exact())
@@ -98,12 +101,12 @@ def test_chains_that_do_not_mix_are_flagged(monkeypatch):
 def test_the_papers_settings_are_followed_and_pivots_get_no_weight():
     settings = {"candidates": 200, "max_pivots": 7, "pivot_threshold": 0.05, "alphas": [0.2, 0.5, 1]}
     result = lc.calibrate(grid.problem(), budget=300, seed=1, **settings)
-    plans = [batch.plan for batch in result._history.only("refine", "sample").batches]
+    plans = [batch.plan for batch in result._record.history.only("refine", "sample").batches]
     refinements = [plan for plan in plans if plan.stage == "refine"]
     assert [plan.notes["alpha"] for plan in plans[:4]] == [0.2, 0.5, 1, 1]
     assert refinements and all(len(plan) <= 7 and plan.notes["pivots"].min() > 0.05 for plan in refinements)
     assert len(result.points) == sum(len(plan) for plan in plans if plan.stage == "sample")
-    last = result._weights.batches[-1]
+    last = result._record.importance.batches[-1]
     assert np.corrcoef(last.batch.plan.notes["predicted"], last.log_likelihood)[0, 1] > 0.8
 
 

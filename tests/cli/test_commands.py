@@ -14,8 +14,8 @@ import pytest
 import likecal as lc
 from likecal.cli.main import main
 from likecal.runs.job import read_store
-from tests.cli.test_study import STUDY, write
 from tests.runs import toys
+from tests.studies.test_study import STUDY, write
 
 RESULTS = "posterior.csv", "posterior.nc", "summary.json", "report.html"
 

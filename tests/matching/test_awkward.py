@@ -7,7 +7,7 @@ from scipy import stats
 import likecal as lc
 from likecal.matching.cells import bands, run_scores
 from likecal.matching.failures import failure_checks
-from likecal.problem.problem import read_outputs
+from likecal.problem.definition import read_outputs
 from tests.matching.toys import SQUARE, assert_faithful, bumpy, from_prior, problem
 
 CASES = {
@@ -130,7 +130,7 @@ def test_a_jump_inflates_the_emulator_until_no_good_run_is_ruled_out():
         return {"y": x["a"] + 0.5 * (np.hypot(x["a"] - 0.1, x["b"] - 0.5) < 0.08)}
 
     region = lc.history_match(problem(function, y=lc.Interval(0.5, 0.7)), waves=1, points=150)
-    report = region._nest.waves[0].diagnostics[0]
+    report = region._record.nest.waves[0].diagnostics[0]
     assert (region.matches["a"] < 0.2).any()
     assert region.contains(region.matches).all()
     assert report.left_out or (report.emulator_implausibility[report.simulator_implausibility <= 3] <= 3).all()
@@ -188,13 +188,13 @@ def counts(x, rng):
 
 def test_count_targets_bring_their_own_variances():
     counted = lc.Problem(counts, SQUARE, COUNTS)
-    run = read_outputs(counted, counts({"a": 0.5, "b": 0.5}, np.random.default_rng(0)))
-    none, some, full, _, _, deaths = bands(counted, [run], 3.0)
+    run = read_outputs(counted._record, counts({"a": 0.5, "b": 0.5}, np.random.default_rng(0)))
+    none, some, full, _, _, deaths = bands(counted._record, [run], 3.0)
     assert (none.low, full.high) == (-np.inf, np.inf)
     assert (some.high - some.low) / 6 == pytest.approx(np.sqrt(0.15 * 0.85 * (1 / 200 + 1 / 400)), rel=0.05)
     assert (deaths.high - deaths.low) / 6 == pytest.approx(np.sqrt(0.045 * (1 / 1000 + 1 / 5000)), rel=0.05)
     run["deaths"][0] = deaths.high * 10_000
-    assert run_scores(counted, [run], 3.0)[0, -1] == pytest.approx(3)
+    assert run_scores(counted._record, [run], 3.0)[0, -1] == pytest.approx(3)
 
 
 def test_a_match_to_counts_keeps_the_posterior():
@@ -202,8 +202,8 @@ def test_a_match_to_counts_keeps_the_posterior():
     region, frame = lc.history_match(counted, waves=2), from_prior(counted, 1500)
     weights = np.exp([counted.log_likelihood(counts(x, rng)) for x in frame.to_dict("records")])
     assert np.average(region.contains(frame), weights=weights) > 0.97
-    runs = [read_outputs(counted, counts(x, rng)) for x in region.sample(200).to_dict("records")]
-    assert (np.abs(run_scores(counted, runs, 3.0)) <= 3).all(1).mean() > 0.6
+    runs = [read_outputs(counted._record, counts(x, rng)) for x in region.sample(200).to_dict("records")]
+    assert (np.abs(run_scores(counted._record, runs, 3.0)) <= 3).all(1).mean() > 0.6
     assert list(region.implausibility(frame[:1])) == ["ill[0]", "ill[1]", "ill[2]", "stage[0]", "stage[1]", "deaths"]
 
 

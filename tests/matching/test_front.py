@@ -4,17 +4,22 @@ import numpy as np
 import pytest
 
 import likecal as lc
-from likecal.matching.design import latin_hypercube
+from likecal.history import Plan
 from likecal.matching.front import next_region
-from likecal.matching.region import restore_region
-from likecal.problem.problem import log_likelihoods, read_outputs
-from likecal.runs.codec import as_stored
-from likecal.runs.history import Plan
+from likecal.matching.result import restore_region
+from likecal.problem.definition import define, log_likelihoods, read_outputs
 from likecal.runs.job import Execution, open_job
-from tests.matching.toys import SQUARE, bumpy, problem
+from likecal.sampling.design import latin_hypercube
+from likecal.store.codec import as_stored
+from tests.matching import toys
+from tests.matching.toys import SQUARE, bumpy
 
 GRID = (np.stack(np.meshgrid(np.arange(70), np.arange(70)), -1).reshape(-1, 2) + 0.5) / 70
 RULES = pytest.mark.parametrize("rule", ["implausibility", "likelihood"])
+
+
+def problem(*arguments, **targets):
+    return toys.problem(*arguments, **targets)._record
 
 
 def waves(problem, size=40, count=2, **options):
@@ -25,9 +30,9 @@ def waves(problem, size=40, count=2, **options):
             regions.append(next_region(problem, history, regions[-1], 0, **options))
         if len(history.batches) == count:
             return None
-        cube = regions[-1]._design(size, rng) if history.batches else latin_hypercube(problem._prior, size, rng)
-        assert not history.batches or regions[-1]._holds(cube).all()
-        return Plan("wave", cube, problem._prior.to_inputs(cube))
+        cube = regions[-1].design(size, rng) if history.batches else latin_hypercube(problem.prior, size, rng)
+        assert not history.batches or regions[-1].holds(cube).all()
+        return Plan("wave", cube, problem.prior.to_inputs(cube))
 
     with open_job(problem, None, "calibrate", 0, {}) as job:
         job.drive(plan, Execution())
@@ -37,19 +42,19 @@ def waves(problem, size=40, count=2, **options):
 def posterior_kept(region, problem):
     runs = [read_outputs(problem, problem.simulator({"a": a, "b": b}, None)) for a, b in GRID]
     fits = log_likelihoods(problem, runs)
-    return np.average(region._holds(GRID), weights=np.exp(fits - fits.max()))
+    return np.average(region.holds(GRID), weights=np.exp(fits - fits.max()))
 
 
 @RULES
 def test_the_posterior_is_kept_and_much_of_the_prior_is_not(rule):
     sharp = problem(u=lc.Normal(1.1, 0.01), v=lc.Normal(0.8, 0.01))
     region = waves(sharp, 80, 3, rule=rule)
-    assert len(region._nest.clouds) < 4  # the last wave has not been sampled
+    assert len(region.nest.clouds) < 4  # the last wave has not been sampled
     assert posterior_kept(region, sharp) > 0.9999
-    assert region._holds(GRID).mean() < {"implausibility": 0.1, "likelihood": 0.6}[rule]
-    restored = restore_region(as_stored(region._describe()), sharp, region._history)
-    assert (restored._holds(GRID) == region._holds(GRID)).all()
-    assert 10**restored.log10_volume == pytest.approx(region._holds(GRID).mean(), rel=0.2)
+    assert region.holds(GRID).mean() < {"implausibility": 0.1, "likelihood": 0.6}[rule]
+    restored = restore_region(as_stored(region.describe()), sharp, region.history)
+    assert (restored.holds(GRID) == region.holds(GRID)).all()
+    assert 10**restored.log10_volume == pytest.approx(region.holds(GRID).mean(), rel=0.2)
 
 
 @RULES
@@ -74,7 +79,7 @@ def test_the_region_covers_the_other_lambdas():
 
 @RULES
 def test_few_runs_cut_nothing(rule):
-    assert waves(problem(), 8, 1, rule=rule)._holds(GRID).all()
+    assert waves(problem(), 8, 1, rule=rule).holds(GRID).all()
 
 
 @RULES
@@ -92,12 +97,12 @@ def test_hundreds_of_cells_are_cut_by_a_few_components():
     many = problem(curve, y=lc.Normal(curve({"a": 0.6, "b": 0.5})["y"], 0.05))
     region = waves(many)
     assert posterior_kept(region, many) > 0.9999
-    assert region._holds(GRID).mean() < 0.25
+    assert region.holds(GRID).mean() < 0.25
     assert region.waves["emulated"].max() <= 12
 
 
 def test_where_runs_fail_is_left_behind():
-    failing = lc.Problem(lambda x, rng: None if x["a"] > 0.7 else bumpy(x), SQUARE, {"v": lc.Normal(1, 5)})
-    kept = waves(failing)._holds(GRID)
+    failing = define(lambda x, rng: None if x["a"] > 0.7 else bumpy(x), SQUARE, {"v": lc.Normal(1, 5)})
+    kept = waves(failing).holds(GRID)
     assert kept[GRID[:, 0] < 0.7].all()
     assert not kept[GRID[:, 0] > 0.82].any()

@@ -6,10 +6,11 @@ import pytest
 from scipy.stats import loguniform
 
 import likecal as lc
+from likecal.handles import wrapped
+from likecal.history import History
 from likecal.matching import planner
-from likecal.matching.region import load_region, restore_region
-from likecal.runs.codec import decode, encode
-from likecal.runs.history import History
+from likecal.matching.result import load_region, restore_region
+from likecal.store.codec import decode, encode
 from tests.matching.toys import SQUARE, assert_faithful, bumpy, from_prior, problem, truly_matching
 
 
@@ -124,8 +125,8 @@ def test_a_stored_match_resumes_to_the_unbroken_result_and_opens_with_no_refit(t
     assert len(calls) == 121
     unbroken = lc.history_match(stochastic, waves=4, **options)
     monkeypatch.setattr(planner, "fit_wave", None)
-    for other in resumed, load_region(tmp_path), lc.history_match(stochastic, waves=4, store=tmp_path, **options):
-        assert encode(other._describe()) == encode(unbroken._describe())
+    for other in resumed, lc.load(tmp_path), lc.history_match(stochastic, waves=4, store=tmp_path, **options):
+        assert encode(other._record.describe()) == encode(unbroken._record.describe())
         pd.testing.assert_frame_equal(other.sample(50), unbroken.sample(50), check_exact=True)
         pd.testing.assert_frame_equal(other.runs, unbroken.runs, check_exact=True)
 
@@ -134,7 +135,7 @@ def test_changed_observations_reuse_the_runs_but_not_the_region(tmp_path):
     first = lc.history_match(problem(), waves=2, matches=1000, store=tmp_path)
     moved = problem(u=lc.Normal(1.3, 0.03), v=lc.Normal(0.9, 0.03))
     region = lc.history_match(moved, waves=2, store=tmp_path)
-    np.testing.assert_array_equal(region._history.cube, first._history.cube)
+    np.testing.assert_array_equal(region._record.history.cube, first._record.history.cube)
     assert_faithful(region, moved, bumpy)
 
 
@@ -147,7 +148,7 @@ def test_earlier_runs_are_a_first_wave_that_costs_nothing():
 
 def test_a_region_from_a_newer_version_is_refused(region):
     with pytest.raises(lc.LikecalError, match="newer version"):
-        restore_region(region._describe() | {"version": 99}, problem(), region._history)
+        restore_region(region._record.describe() | {"version": 99}, problem()._record, region._record.history)
 
 
 def test_names_stay_text_in_html():
@@ -200,7 +201,10 @@ def test_one_data_set_that_fails_does_not_stop_the_others(tmp_path):
 def test_a_region_of_format_1_still_opens():
     """The file has one of everything that a region can store, and what that region said of some points."""
     record = decode(Path(__file__).with_name("region_version_1.bin").read_bytes())
-    region, expected = restore_region(record, problem(u=lc.Normal(1.1, 0.03)), History()), record["expected"]
+    region, expected = (
+        wrapped(lc.Region, restore_region(record, problem(u=lc.Normal(1.1, 0.03))._record, History())),
+        record["expected"],
+    )
     frame = pd.DataFrame(expected["points"], columns=["a", "b"])
     np.testing.assert_array_equal(region.contains(frame), expected["contains"])
     np.testing.assert_allclose(region.implausibility(frame, rank=1), expected["implausibility"], rtol=1e-5)

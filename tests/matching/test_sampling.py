@@ -7,14 +7,14 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import pdist
 
-from likecal.matching import sampling
-from likecal.matching.checks import Check
-from likecal.matching.design import latin_hypercube, maximin_thin, prior_points
-from likecal.matching.importance import boundary_points, importance_sample
-from likecal.matching.sampling import draw, narrow, whole
-from likecal.matching.slice_sampler import SliceSampler
-from likecal.matching.space import Space
+from likecal.matching.space import uniform as sampling
+from likecal.matching.space.checks import Check
+from likecal.matching.space.importance import boundary_points, importance_sample
+from likecal.matching.space.slice_sampler import SliceSampler
+from likecal.matching.space.space import Space
+from likecal.matching.space.uniform import narrow, uniform_points, whole
 from likecal.problem.prior import IndependentPrior
+from likecal.sampling.design import latin_hypercube, maximin_thin, prior_points
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ def cube(dim, kind=IndependentPrior):
 def sampled(space, checks, size, seed=0):
     rng = np.random.default_rng(seed)
     cloud = narrow(space, whole(space, rng), checks, np.empty((0, space.prior.dim)), rng)
-    points = draw(space.within(checks), cloud, checks, size, rng)
+    points = uniform_points(space.within(checks), cloud, checks, size, rng)
     assert space.within(checks).holds(points).all()
     return cloud, points
 

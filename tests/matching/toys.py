@@ -21,7 +21,7 @@ def problem(function=bumpy, priors=SQUARE, **targets):
 
 
 def from_prior(problem, size=100_000):
-    prior = problem._prior
+    prior = problem._record.prior
     return prior.frame(prior.to_inputs(prior.sample(size, np.random.default_rng(0))))
 
 

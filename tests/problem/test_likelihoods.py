@@ -92,9 +92,9 @@ def test_residuals_give_back_the_likelihood_and_rise_with_the_count(kind):
         target, outputs = lc.Multinomial([30, 70], 0.2), np.column_stack([y, 5000 - y])[:, None]
     else:
         target = (lc.Binomial if kind == "binomial" else lc.Poisson)(30, 100, 0.2)
-        outputs = np.stack([target._read((count, 5000)) for count in y])
-    residuals = target._residuals(outputs)[:, 0, 0]
-    assert np.ptp(target._log_likelihood(outputs) + residuals**2 / 2) < 1e-4
+        outputs = np.stack([target.read((count, 5000)) for count in y])
+    residuals = target.residuals(outputs)[:, 0, 0]
+    assert np.ptp(target.log_likelihood(outputs) + residuals**2 / 2) < 1e-4
     assert (np.diff(residuals) > 0).all()
 
 

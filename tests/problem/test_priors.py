@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 import likecal as lc
-from likecal.problem.problem import as_prior, restore_prior
-from likecal.runs.codec import as_stored
+from likecal.problem.definition import as_prior, restore_prior
+from likecal.store.codec import as_stored
 
 LEVELS = np.array([1e-6, 0.01, 0.3, 0.5, 0.77, 0.999])[:, None]
 

@@ -7,10 +7,12 @@ import numpy as np
 from scipy import stats
 
 import likecal as lc
-from likecal.calibration.settings import Settings
 from likecal.calibration.study import Study
-from likecal.problem.problem import read_outputs
-from likecal.runs.history import Batch, History, Plan, Run
+from likecal.handles import wrapped
+from likecal.history import Batch, History, Plan, Run
+from likecal.posterior.result import Result
+from likecal.problem.definition import read_outputs
+from likecal.surrogate.settings import Settings
 
 SCRIPT = "<script>document.title='run'</script>"
 DOLLARS = r"cost $\frac$ _x"
@@ -83,12 +85,12 @@ def wide():
 
 def _from_prior(problem, runs, stage="sample"):
     """A posterior whose proposal is the prior, which needs no emulator."""
-    rng, prior = np.random.default_rng(0), problem._prior
+    rng, prior = np.random.default_rng(0), problem._record.prior
     cube = prior.sample(runs, rng)
     plan = Plan(stage, cube, prior.to_inputs(cube), np.zeros(runs) if stage == "sample" else None)
-    outputs = [read_outputs(problem, problem.simulator(prior.mapping(row), rng)) for row in plan.inputs]
+    outputs = [read_outputs(problem._record, problem.simulator(prior.mapping(row), rng)) for row in plan.inputs]
     batch = Batch(plan, tuple(Run(index, index + 1, each) for index, each in enumerate(outputs)))
-    return lc.Posterior(Study(problem, 0, Settings()), problem, History((batch,)))
+    return wrapped(lc.Posterior, Result(Study(problem._record, 0, Settings()), problem._record, History((batch,))))
 
 
 @cache

@@ -67,7 +67,7 @@ def test_the_weighted_sample_stands_beside_the_draws(loaded):
     np.testing.assert_array_equal(runs["importance_weight"], posterior.weights)
     np.testing.assert_array_equal(runs["a_b_2"], posterior.points["a/b"])
     np.testing.assert_array_equal(runs["a_b"].sel(run_id=ids), found["posterior"]["a_b"])
-    np.testing.assert_array_equal(posterior._history.inputs[runs["run_id"], 2], runs["a_b"])
+    np.testing.assert_array_equal(posterior._record.history.inputs[runs["run_id"], 2], runs["a_b"])
     assert found["sample_stats"].attrs["pareto_k"] == posterior.pareto_k
 
 

@@ -154,7 +154,10 @@ def test_the_lattice_agrees_with_a_known_region():
         lambda x, rng: {"y": sum(x.values())}, dict.fromkeys("abc", (0, 1)), {"y": lc.Normal(0.3, 0.05)}
     )
     region, rng = lc.history_match(problem, waves=1, points=30, seed=1), np.random.default_rng(0)
-    found, (a, b) = Lattice.of(region, rng), (Side(each, Scale(0, 0.72)) for each in region_inputs(region)[:2])
+    found, (a, b) = (
+        Lattice.of(region._record, rng),
+        (Side(each, Scale(0, 0.72)) for each in region_inputs(region._record)[:2]),
+    )
     fine = np.add.outer(*[np.linspace(0, 0.72, 241)[:-1] + 0.0015] * 2).reshape(12, 20, 12, 20)
     depth = (np.clip(0.45 - fine, 0, 1) - np.clip(0.15 - fine, 0, 1)).mean((1, 3))
     count = len(found.inside) * depth * 0.06**2 / 10**region.log10_volume

@@ -98,7 +98,7 @@ def test_the_files_hold_the_region(matched):
 
 
 def test_the_report_has_what_is_needed_to_repeat_a_failure(saved):
-    history, text = studies.awkward()._history, unescape(page(saved))
+    history, text = studies.awkward()._record.history, unescape(page(saved))
     row = int(history.failed.argmax())
     assert f"seed {history.runs[row].seed}" in text
     assert f"β [per day] = {float(history.inputs[row, 0])!r}" in text
@@ -134,7 +134,9 @@ def test_poor_and_partial_results_are_saved_and_say_so(make, words, tmp_path):
 
 
 def test_a_source_that_fits_badly_is_named_and_reweighting_is_recorded():
-    said = calibration_page(studies.awkward().reweight(observed={"β [per day]": [0, 16, 14]}, priors={"a_b": (0, 0.8)}))
+    said = calibration_page(
+        studies.awkward().reweight(observed={"β [per day]": [0, 16, 14]}, priors={"a_b": (0, 0.8)})._record
+    )
     assert said.tone != "good"
     assert [point[:13] for point in said.answers[1].points] == ["'β [per day]'"]
     assert re.fullmatch(

@@ -9,9 +9,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import likecal as lc
-from likecal.runs.history import Plan
+from likecal.history import Plan
 from likecal.runs.job import Execution, open_job, read_store
-from likecal.runs.seeds import run_seeds
+from likecal.seeds import run_seeds
 from tests.runs import toys
 
 
@@ -80,7 +80,7 @@ def test_the_first_few_failing_stops_at_once_and_the_same_call_works_once_mended
 def test_a_sorted_plan_that_starts_with_failures_is_no_alarm():
     cube = np.repeat(np.linspace(0, 1, 20), 10)[:, None] * [1, 1]
     problem = toys.problem(lambda x, rng: toys.simulate(x, rng) if x["a"] > 0.5 else None)
-    with open_job(problem, None, "match", 1, {}) as job:
+    with open_job(problem._record, None, "match", 1, {}) as job:
         history = job.drive(lambda history: None if len(history) else Plan("wave", cube, cube), Execution())
     assert history.failed.sum() == 100
 
@@ -136,7 +136,7 @@ def test_retries_keep_the_seed(retries, failed):
 def test_predictions_share_seeds_and_skip_the_targets():
     cube = np.full((3, 2), 0.5)
     plan = Plan("predict", cube, cube, seeds=np.array([5, 5, 6]))
-    with open_job(toys.problem(), None, "predict/policy", 1, {}) as job:
+    with open_job(toys.problem()._record, None, "predict/policy", 1, {}) as job:
         history = job.drive(
             lambda h: None if len(h) else plan,
             Execution(),
@@ -148,7 +148,7 @@ def test_predictions_share_seeds_and_skip_the_targets():
 
 def test_planners_get_one_thread():
     seen = []
-    with threadpool_limits(2), open_job(toys.problem(), None, "calibrate", 1, {}) as job:
+    with threadpool_limits(2), open_job(toys.problem()._record, None, "calibrate", 1, {}) as job:
         job.drive(lambda history: seen.extend(pool["num_threads"] for pool in threadpool_info()), Execution())
     assert set(seen) == {1}
 

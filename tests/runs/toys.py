@@ -6,10 +6,10 @@ import numpy as np
 import psutil
 
 import likecal as lc
-from likecal.runs.codec import encode
-from likecal.runs.history import Plan
+from likecal.history import Plan
 from likecal.runs.job import Execution, open_job
-from likecal.runs.seeds import generator
+from likecal.seeds import generator
+from likecal.store.codec import encode
 
 PRIORS = {"a": (0.0, 1.0), "b": (0.0, 1.0)}
 
@@ -36,14 +36,20 @@ def planner(sizes=(12, 12, 12), seed=1):
         shift = sum(float(outputs["peak"].sum()) for outputs in history.outputs if outputs)
         shift += float(history.batches[-1].plan.notes["carried"][0]) if step else 0.0
         cube = (generator(seed, "toy", step).random((sizes[step], 2)) + shift) % 1
-        return Plan("sample", cube, cube, -cube[:, 0], {"carried": np.float32([shift]), "ess": 3.0 * step})
+        return Plan(
+            "sample",
+            cube,
+            cube,
+            -cube[:, 0],
+            {"carried": np.float32([shift]), "ess": 3.0 * step, "independent": len(cube)},
+        )
 
     return plan
 
 
 def drive(simulator=simulate, store=None, sizes=(12, 12, 12), seed=1, **execution):
     given = simulator if isinstance(simulator, lc.Problem) else problem(simulator)
-    with open_job(given, store, "calibrate", seed, {}) as job:
+    with open_job(given._record, store, "calibrate", seed, {}) as job:
         return job.drive(planner(sizes, seed), Execution(**execution), budget=sum(sizes))
 
 

@@ -4,12 +4,13 @@ import re
 import textwrap
 from collections.abc import Callable, Mapping
 from functools import wraps
-from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from likecal.arrays import Array
 from likecal.errors import LikecalError
+from likecal.handles import unwrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,23 +44,22 @@ STYLE: dict[Any, Any] = {
     **dict.fromkeys(("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color"), INK),
 }
 
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
+PUBLIC_NAMES = {"Result": "Posterior", "Match": "Region", "Trial": "Pilot", "Comparison": "Sensitivity"}
 
 
-def plot_of(kind: type) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
-    """Mark a function that draws a `kind`. The style holds only while it runs."""
+def plot_of(kind: type) -> Callable[[Callable[..., "Figure"]], Callable[..., "Figure"]]:
+    """Mark a function that draws a `kind` of record, or the public object over one. The style holds while it runs."""
 
-    def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    def decorate(function: Callable[..., "Figure"]) -> Callable[..., "Figure"]:
         @wraps(function)
-        def styled(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        def styled(*args: Any, **kwargs: Any) -> "Figure":
             import matplotlib
 
-            if args and not isinstance(args[0], kind):
+            if args and not isinstance(unwrapped(args[0]), kind):
                 given = type(args[0]).__name__
-                raise LikecalError(f"plots.{function.__name__} draws a {kind.__name__}, not a {given}.")
+                raise LikecalError(f"plots.{function.__name__} draws a {PUBLIC_NAMES[kind.__name__]}, not a {given}.")
             with matplotlib.rc_context(STYLE):
-                return function(*args, **kwargs)
+                return function(*map(unwrapped, args), **{name: unwrapped(value) for name, value in kwargs.items()})
 
         return styled
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from likecal.arrays import Array
 from likecal.errors import LikecalError, did_you_mean
-from likecal.problem.problem import Problem
+from likecal.problem.definition import Definition
 from likecal.reporting.facts import prior_draws, varying_inputs
 from likecal.reporting.figures.scales import Scale, looks_logarithmic, weighted_quantiles
-from likecal.runs.seeds import generator
+from likecal.seeds import generator
 
 Names = str | Sequence[str] | None
 
@@ -85,9 +85,9 @@ class Input:
         return float(self.prior_cdf(self.prior).std() - np.sqrt(self.weights @ (ranks - self.weights @ ranks) ** 2))
 
 
-def inputs_of(problem: Problem, seed: int, inputs: Array, weights: Array | None = None) -> list[Input]:
+def inputs_of(problem: Definition, seed: int, inputs: Array, weights: Array | None = None) -> list[Input]:
     draws = prior_draws(problem, 2000, generator(seed, "prior for plots"))
-    prior, weights = problem._prior, np.full(len(inputs), 1 / len(inputs)) if weights is None else weights
+    prior, weights = problem.prior, np.full(len(inputs), 1 / len(inputs)) if weights is None else weights
     columns = {name: prior.names.index(name) for name in varying_inputs(problem)}
     return [
         Input(name, column, np.sort(draws[name].to_numpy(float)), inputs[:, column], weights, name in prior.integers)

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.calibration.posterior import Posterior
-from likecal.calibration.verdict import LEAST_ESS, MOST_PARETO_K
 from likecal.calibration.weights import Weights
-from likecal.problem.problem import Problem, map_runs
+from likecal.history import Batch
+from likecal.posterior.result import Result
+from likecal.posterior.verdict import LEAST_ESS, MOST_PARETO_K
+from likecal.problem.definition import Definition, map_runs
 from likecal.problem.revision import aim_of
 from likecal.reporting.facts import emulator_chains, why_no_emulator
 from likecal.reporting.figures.canvas import (
@@ -32,7 +33,6 @@ from likecal.reporting.figures.canvas import (
 from likecal.reporting.figures.choosing import Names, choose
 from likecal.reporting.figures.posterior import posterior_inputs
 from likecal.reporting.figures.scales import Scale, decimals, number
-from likecal.runs.history import Batch
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,17 +43,17 @@ GOOD_R_HAT = 1.05
 DASHED: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": "--"}
 
 
-@plot_of(Posterior)
-def predicted_observed(posterior: Posterior) -> "Figure":
+@plot_of(Result)
+def predicted_observed(posterior: Result) -> "Figure":
     """For each batch, the log-likelihood that the emulator predicted before the runs, against what they gave."""
     title = "Predicted against observed log-likelihood"
-    problems = {aim_of(problem): problem for problem in (posterior._study.problem, posterior.problem)}
+    problems = {aim_of(problem): problem for problem in (posterior.study.problem, posterior.problem)}
     compared = [
         (place, batch, problems[batch.plan.notes["aim"]])
-        for place, batch in enumerate(posterior._history.batches, 1)
+        for place, batch in enumerate(posterior.history.batches, 1)
         if batch.plan.notes.get("aim") in problems and any(run.outputs for run in batch.runs)
     ]
-    if all(target._hard for target in posterior._study.problem.targets.values()):
+    if all(target.hard for target in posterior.study.problem.targets.values()):
         return blank(title, "Every target has hard bounds, so the log-likelihood is either 0 or −∞.")
     if not compared:
         return blank(title, "No batch has been planned by an emulator of these targets.")
@@ -74,11 +74,11 @@ def predicted_observed(posterior: Posterior) -> "Figure":
     return headed(figure, title, about, note, key=key)
 
 
-def _compared(batch: Batch, problem: Problem) -> tuple[Array, Array]:
+def _compared(batch: Batch, problem: Definition) -> tuple[Array, Array]:
     """For the runs that finished, and the sources without hard bounds."""
     runs = [run.outputs for run in batch.runs if run.outputs]
-    soft = {name: target for name, target in problem.targets.items() if not target._hard}
-    parts = [map_runs(target._log_likelihood, [run[name] for run in runs]) for name, target in soft.items()]
+    soft = {name: target for name, target in problem.targets.items() if not target.hard}
+    parts = [map_runs(target.log_likelihood, [run[name] for run in runs]) for name, target in soft.items()]
     predicted = np.asarray(batch.plan.notes["predicted"])[[bool(run.outputs) for run in batch.runs]]
     return np.maximum(predicted, -1e100), np.maximum(sum(parts, np.zeros(len(runs))), -1e100)
 
@@ -97,10 +97,10 @@ def _scatter_on_diagonal(axes: "Axes", x: Array, y: Array) -> bool:
     return bool(far.any())
 
 
-@plot_of(Posterior)
-def weights(posterior: Posterior) -> "Figure":
+@plot_of(Result)
+def weights(posterior: Result) -> "Figure":
     """Each run's importance weight, how unequal the weights are, and the growth of the effective sample size."""
-    pooled, title = posterior._weights, "Importance weights"
+    pooled, title = posterior.importance, "Importance weights"
     if not posterior.ess:
         return blank(title, "No run has a weight.")
     figure, (by_run, by_share, growth) = panels(3, 3, 2.2)
@@ -128,8 +128,8 @@ def weights(posterior: Posterior) -> "Figure":
     return headed(figure, title, f"{figures} (it should be under {MOST_PARETO_K}).", about)
 
 
-@plot_of(Posterior)
-def chains(posterior: Posterior, *, inputs: Names = None) -> "Figure":
+@plot_of(Result)
+def chains(posterior: Result, *, inputs: Names = None) -> "Figure":
     """Traces and R-hat of MCMC on the last emulator, and the worst R-hat behind each batch of proposals."""
     title = "MCMC on the emulator (uncorrected)"
     if reason := why_no_emulator(posterior):
@@ -149,12 +149,12 @@ def chains(posterior: Posterior, *, inputs: Names = None) -> "Figure":
     axes.set_xlabel("draw")
     by_input, by_batch = right.subplots(2)
     _r_hats(by_input, dict(enumerate(found.r_hat, 1)), "input", "R-hat")
-    notes = {place: batch.plan.notes for place, batch in enumerate(posterior._history.batches, 1)}
+    notes = {place: batch.plan.notes for place, batch in enumerate(posterior.history.batches, 1)}
     _r_hats(
         by_batch, {place: note["r_hat"] for place, note in notes.items() if "r_hat" in note}, "batch", "worst R-hat"
     )
     about = f"A colour is a chain. This checks the sampler, not the posterior. R-hat should be under {GOOD_R_HAT}."
-    particles = posterior._study.settings.sampler in ("smc", "gibbs")
+    particles = posterior.study.settings.sampler in ("smc", "gibbs")
     return headed(figure, title, about, "Each chain is many particles' paths, end to end." * particles, choice.note)
 
 

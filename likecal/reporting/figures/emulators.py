@@ -7,7 +7,8 @@ import numpy as np
 
 from likecal.arrays import Array
 from likecal.errors import LikecalError, did_you_mean, whole_number
-from likecal.matching.region import Region
+from likecal.matching.predictions import predictions
+from likecal.matching.result import Match
 from likecal.matching.wave import Diagnostics
 from likecal.problem.joint import StoredJointPrior
 from likecal.reporting.facts import NEEDS_MODEL, target_bands
@@ -38,16 +39,16 @@ if TYPE_CHECKING:
 NO_EMULATOR = "No output has been emulated."
 
 
-@plot_of(Region)
+@plot_of(Match)
 def slices(
-    region: Region, *, outputs: Names = None, inputs: Names = None, at: Mapping[str, float] | None = None
+    region: Match, *, outputs: Names = None, inputs: Names = None, at: Mapping[str, float] | None = None
 ) -> "Figure":
     """Emulated outputs along one input at a time. The others stay at the closest run's values, unless given in `at`."""
-    newest, prior, title = region._nest.newest, region._problem._prior, "Slices through the emulators"
+    newest, prior, title = region.nest.newest, region.problem.prior, "Slices through the emulators"
     if not newest or isinstance(prior, StoredJointPrior):
         return blank(title, NEEDS_MODEL if newest else NO_EMULATOR)
-    cells, first = sorted(newest), [check.cell for wave in region._nest.waves for check in wave.outputs]
-    names, order = [region._names[cell] for cell in cells], -np.array([first.index(cell) for cell in cells])
+    cells, first = sorted(newest), [check.cell for wave in region.nest.waves for check in wave.outputs]
+    names, order = [region.names[cell] for cell in cells], -np.array([first.index(cell) for cell in cells])
     rows = choose("outputs", names, outputs, order, 3, "those that first ruled out most")
     free, centre = [each for each in region_inputs(region) if each.name in prior.required], _centre(region, at or {})
     active = [prior.axes[axis] for place in rows.places for axis in newest[cells[place]].active]
@@ -72,29 +73,29 @@ def slices(
     return headed(figure, title, about, rows.note, columns.note, key=key)
 
 
-def _centre(region: Region, at: Mapping[str, float]) -> Array:
-    prior = region._problem._prior
+def _centre(region: Match, at: Mapping[str, float]) -> Array:
+    prior = region.problem.prior
     for name in at:
         if name not in prior.names:
             raise LikecalError(f"at: there is no input {name!r}. {did_you_mean(name, prior.names)}")
-    closest = region._history.inputs[region._run_implausibility.max(1).argmin()]
-    return region._placed(prior.mapping(closest) | dict(at))[0][0]
+    closest = region.history.inputs[region.run_implausibility.max(1).argmin()]
+    return region.placed(prior.mapping(closest) | dict(at))[0][0]
 
 
-def _slice(region: Region, each: Input, centre: Array) -> tuple[Array, Array, Array]:
+def _slice(region: Match, each: Input, centre: Array) -> tuple[Array, Array, Array]:
     """Values of one input that its prior allows, with the mean and sd of each emulated output."""
-    prior, inputs = region._problem._prior, np.tile(centre, (61, 1))
+    prior, inputs = region.problem.prior, np.tile(centre, (61, 1))
     x = each.scale(np.quantile(each.prior, [0.002, 0.998]), 0).at(np.linspace(0, 1, 60))
     inputs[:, each.column] = np.sort(np.r_[np.round(x) if each.whole else x, centre[each.column]])
     inputs = inputs[np.isfinite(prior.to_cube(inputs)).all(1)]
-    mean, sd = region.emulate(prior.frame(inputs))
-    return inputs[:, each.column], mean.to_numpy(), sd.to_numpy()
+    mean, sd = np.transpose(list(predictions(region.nest, prior.to_cube(inputs)).values()), (1, 2, 0))
+    return inputs[:, each.column], mean, sd
 
 
-@plot_of(Region)
-def validation(region: Region, *, outputs: Names = None, wave: int | None = None) -> "Figure":
+@plot_of(Match)
+def validation(region: Match, *, outputs: Names = None, wave: int | None = None) -> "Figure":
     """Comparison, classification and standardised errors for one wave's emulators: by default, the last wave's."""
-    waves = region._nest.waves
+    waves = region.nest.waves
     fitted = [number for number, each in enumerate(waves, 1) if each.diagnostics]
     if wave is not None and whole_number("wave", wave, 1) > len(waves):
         raise LikecalError(f"There is no wave {wave}: this region has {len(waves)}.")
@@ -106,15 +107,15 @@ def validation(region: Region, *, outputs: Names = None, wave: int | None = None
         [100 * bool(each.left_out) + each.inflation + np.mean(abs(each.errors) > 3) for each in reports]
     )
     choice = choose(
-        "outputs", [region._names[each.cell] for each in reports], outputs, interest, 3, "those emulated worst"
+        "outputs", [region.names[each.cell] for each in reports], outputs, interest, 3, "those emulated worst"
     )
     figure = new_figure(1.9 * len(choice.places) + 0.15)
     for place, row in zip(choice.places, figure.subplots(len(choice.places), 3, squeeze=False), strict=True):
         report = reports[place]
         _comparison(row[0], report)
-        _classification(row[1], report, region._settings.cutoff)
+        _classification(row[1], report, region.settings.cutoff)
         _errors(row[2], report)
-        row[0].set_title(short(region._names[report.cell], 28), weight="bold")
+        row[0].set_title(short(region.names[report.cell], 28), weight="bold")
         row[2].set_title("left for a later wave" if report.left_out else f"sd inflated ×{report.inflation:.2f}")
     about = (
         "Each point is predicted from the others. Left: predictions ± 3 sd should cross the line. Middle: none "
@@ -166,16 +167,16 @@ def _errors(axes: "Axes", report: Diagnostics) -> None:
     axes.spines["left"].set_visible(False)
 
 
-@plot_of(Region)
-def active_inputs(region: Region, *, inputs: Names = None, outputs: Names = None) -> "Figure":
+@plot_of(Match)
+def active_inputs(region: Match, *, inputs: Names = None, outputs: Names = None) -> "Figure":
     """Which inputs each output's latest emulator depends on."""
-    newest, axes_names, title = region._nest.newest, region._problem._prior.axes, "Active inputs"
+    newest, axes_names, title = region.nest.newest, region.problem.prior.axes, "Active inputs"
     if not newest:
         return blank(title, NO_EMULATOR)
     cells = sorted(newest)
     active = np.array([np.isin(range(len(axes_names)), newest[cell].emulator.trend.active) for cell in cells])
     columns = choose("inputs", axes_names, inputs, active.sum(0), 40, "those most often active")
-    names, active = [region._names[cell] for cell in cells], active[:, columns.places]
+    names, active = [region.names[cell] for cell in cells], active[:, columns.places]
     rows = choose("outputs", names, outputs, active.sum(1), 30, "those with most of these inputs")
     active, labels = active[rows.places], [short(axes_names[place], 20) for place in columns.places]
     level = len(labels) * (1 + max(map(len, labels))) < 70

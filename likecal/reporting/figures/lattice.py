@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.matching.design import prior_points
-from likecal.matching.region import Region
-from likecal.matching.space import levels
+from likecal.matching.result import Match
+from likecal.matching.space.space import levels
 from likecal.problem.joint import StoredJointPrior
 from likecal.reporting.facts import NEEDS_MODEL
 from likecal.reporting.figures.canvas import BLUE, blank, headed, plot_of
@@ -18,7 +17,8 @@ from likecal.reporting.figures.choosing import Input, Names, most_narrowed
 from likecal.reporting.figures.corner import corner
 from likecal.reporting.figures.scales import Scale, number
 from likecal.reporting.figures.waves import region_inputs
-from likecal.runs.seeds import generator
+from likecal.sampling.design import prior_points
+from likecal.seeds import generator
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,17 +56,17 @@ class Side:
 class Lattice:
     """Its methods take the sides of one panel, and give an array with an axis for each."""
 
-    region: Region
+    region: Match
     inside: Array  # the inputs of uniform points in the region
     prior: Array  # and of draws from the prior
     starts: Array  # points of the cube from which to search
     start_heights: Array
 
     @classmethod
-    def of(cls, region: Region, rng: np.random.Generator) -> "Lattice":
-        prior, cloud = region._problem._prior, region._nest.cloud
+    def of(cls, region: Match, rng: np.random.Generator) -> "Lattice":
+        prior, cloud = region.problem.prior, region.nest.cloud
         cube = prior_points(prior, PRIOR_POINTS if prior.flat else PRIOR_POINTS // 4, rng)
-        more = cube[region._holds(cube)] if cloud.log_volume > np.log(0.005) else cube[:0]
+        more = cube[region.holds(cube)] if cloud.log_volume > np.log(0.005) else cube[:0]
         inside = prior.to_inputs(np.vstack([cloud.points, more]))[: 0 if cloud.empty else None]
         return cls(region, inside, prior.to_inputs(cube), cloud.points, _implausibility(region, cloud.points))
 
@@ -78,10 +78,10 @@ class Lattice:
             return counts / max(len(inputs), 1)
 
         prior = shares(self.prior)
-        if self.region._problem._prior.flat:
+        if self.region.problem.prior.flat:
             masses = [np.diff(side.input.prior_cdf(side.edges)) for side in sides]
             prior = masses[0] if len(sides) == 1 else np.outer(*masses)
-        left = np.exp(self.region._nest.cloud.log_volume)
+        left = np.exp(self.region.nest.cloud.log_volume)
         return np.minimum(left * shares(self.inside) / np.where(prior > 0, prior, np.nan), 1)
 
     def least_implausibility(self, up: Side, across: Side, rng: np.random.Generator) -> Array:
@@ -89,7 +89,7 @@ class Lattice:
 
         In each round, every bin tries its own or a neighbour's best point, moved along the difference of two starts.
         """
-        prior, shape = self.region._problem._prior, (up.size, across.size)
+        prior, shape = self.region.problem.prior, (up.size, across.size)
         rows, columns = (index.ravel() for index in np.indices(shape))
         best, least = self.starts[rng.integers(len(self.starts), size=len(rows))], np.full(len(rows), np.inf)
         cube, heights = self.starts, self.start_heights
@@ -112,23 +112,23 @@ class Lattice:
         return np.where(np.isfinite(least), least, np.nan).reshape(shape)
 
 
-def _implausibility(region: Region, cube: Array) -> Array:
-    checks = [check for wave in region._nest.waves for check in wave.checks]
-    return region._settings.cutoff * levels(region._problem._prior, checks, cube)
+def _implausibility(region: Match, cube: Array) -> Array:
+    checks = [check for wave in region.nest.waves for check in wave.checks]
+    return region.settings.cutoff * levels(region.problem.prior, checks, cube)
 
 
-@plot_of(Region)
-def lattice(region: Region, *, inputs: Names = None) -> "Figure":
+@plot_of(Match)
+def lattice(region: Match, *, inputs: Names = None) -> "Figure":
     """Minimum implausibility below the diagonal, and optical depth on and above it.
 
     Optical depth is the share of the other inputs' prior mass that is in the region.
     """
-    title, cutoff = "Minimum implausibility and optical depth", region._settings.cutoff
-    if isinstance(region._problem._prior, StoredJointPrior):
+    title, cutoff = "Minimum implausibility and optical depth", region.settings.cutoff
+    if isinstance(region.problem.prior, StoredJointPrior):
         return blank(title, NEEDS_MODEL)
     shown, note = most_narrowed(region_inputs(region), inputs, 4)
-    sides = [Side(each, each.full_scale if region._nest.cloud.empty else each.close_up(0.5)) for each in shown]
-    rng = generator(region._nest.seed, "lattice")
+    sides = [Side(each, each.full_scale if region.nest.cloud.empty else each.close_up(0.5)) for each in shown]
+    rng = generator(region.nest.seed, "lattice")
     found, depths, heights = Lattice.of(region, rng), [], []
     figure, grid = corner([each.name for each in shown], [side.scale for side in sides], upper=True)
     for (row, column), axes in grid.items():

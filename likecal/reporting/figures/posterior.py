@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.calibration.posterior import Posterior
-from likecal.problem.problem import log_likelihoods
+from likecal.posterior.result import Result
+from likecal.problem.definition import log_likelihoods
 from likecal.reporting.figures.canvas import (
     BLUE,
     GREY,
@@ -36,19 +36,19 @@ DEEPEST = 1e9  # drop in log-likelihood; a run that is further down is drawn the
 ZOOM_BELOW = 0.15  # the share of the prior's range under which a posterior gets the panel to itself
 
 
-def caution(posterior: Posterior) -> str:
+def caution(posterior: Result) -> str:
     """A figure travels without its report, so it carries the verdict itself."""
     if not posterior.ess:
         return "NOT RELIABLE: no run has a weight, so the nearest runs stand in for the posterior."
     return "" if posterior.reliable else f"NOT RELIABLE: see the posterior's warnings (ESS {posterior.ess:.0f})."
 
 
-def posterior_inputs(posterior: Posterior) -> list[Input]:
-    return inputs_of(posterior.problem, posterior._study.seed, posterior._runs.inputs, posterior._runs.weights)
+def posterior_inputs(posterior: Result) -> list[Input]:
+    return inputs_of(posterior.problem, posterior.study.seed, posterior.sample.inputs, posterior.sample.weights)
 
 
-@plot_of(Posterior)
-def prior_posterior(posterior: Posterior, *, inputs: Names = None) -> "Figure":
+@plot_of(Result)
+def prior_posterior(posterior: Result, *, inputs: Names = None) -> "Figure":
     """Each input's prior and posterior density, with the posterior's median and 95% interval."""
     shown, note = most_narrowed(posterior_inputs(posterior), inputs, 25)
     columns = 5 if len(shown) > 16 else 4
@@ -85,14 +85,14 @@ def _histogram(axes: "Axes", each: Input, scale: Scale, ess: float) -> Any:
     return axes.stairs(density, edges, fill=True, color=BLUE, alpha=0.8, linewidth=0)
 
 
-@plot_of(Posterior)
-def pairs(posterior: Posterior, *, inputs: Names = None) -> "Figure":
+@plot_of(Result)
+def pairs(posterior: Result, *, inputs: Names = None) -> "Figure":
     """The weighted runs, two inputs at a time. A point's area follows its weight, and r is the weighted correlation."""
     shown, note = most_narrowed(posterior_inputs(posterior), inputs, 5)
     scales = [each.scale(each.bulk(), 0.08) for each in shown]
     figure, grid = corner([each.name for each in shown], scales)
-    rng = posterior._rng("pairs plot", None)
-    rows, counts = np.unique(posterior._resample(1500, rng), return_counts=True)
+    rng = posterior.rng("pairs plot", None)
+    rows, counts = np.unique(posterior.resample(1500, rng), return_counts=True)
     areas = np.minimum(counts / counts.mean(), 12) * (20 / len(shown))
     jittered = [each.values[rows] + each.whole * rng.uniform(-0.25, 0.25, len(rows)) for each in shown]
     positions = [scale.position(each.values) for each, scale in zip(shown, scales, strict=True)]
@@ -114,10 +114,10 @@ def _correlation(x: Array, y: Array, weights: Array) -> float:
     return float(weights @ (x * y) / np.sqrt((weights @ x**2) * (weights @ y**2) + 1e-24))
 
 
-@plot_of(Posterior)
-def profile(posterior: Posterior, *, inputs: Names = None) -> "Figure":
+@plot_of(Result)
+def profile(posterior: Result, *, inputs: Names = None) -> "Figure":
     """Every run's log-likelihood against each input. The best run in each bin traces the profile from below."""
-    history, title = posterior._history, "Profile log-likelihood"
+    history, title = posterior.history, "Profile log-likelihood"
     values = log_likelihoods(posterior.problem, history.outputs)
     finite = np.isfinite(values)
     if not finite.any():

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.calibration.sensitivity import Sensitivity
+from likecal.posterior.sensitivity import Comparison
 from likecal.reporting.figures.canvas import (
     BLUE,
     GREEN,
@@ -31,8 +31,8 @@ MOST_SCENARIOS = 40
 SHIFT = "shift of the mean (baseline sd)"
 
 
-@plot_of(Sensitivity)
-def sensitivity(sensitivity: Sensitivity, *, quantities: Names = None) -> "Figure":
+@plot_of(Comparison)
+def sensitivity(sensitivity: Comparison, *, quantities: Names = None) -> "Figure":
     """How far each input and output moves under each scenario. Over six scenarios are drawn as a heat map."""
     table, verdicts = sensitivity.table, sensitivity.verdicts
     shifts, ratios = (table[name].to_numpy(float).reshape(len(verdicts), -1)[1:] for name in ("shift", "sd_ratio"))

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from likecal.calibration.pilot import Pilot
-from likecal.calibration.posterior import Posterior
+from likecal.calibration.pilot_runs import Trial
+from likecal.posterior.result import Result
 from likecal.problem.counts import CountTarget
-from likecal.problem.problem import Problem
+from likecal.problem.definition import Definition
 from likecal.problem.target import Target
 from likecal.reporting.figures.canvas import (
     BLUE,
@@ -42,39 +42,39 @@ BARS = {
 UNITS = {"binomial": "proportion", "multinomial": "share", "poisson": "rate"}
 
 
-@plot_of(Posterior)
-def fit(posterior: Posterior, *, outputs: Names = None) -> "Figure":
+@plot_of(Result)
+def fit(posterior: Result, *, outputs: Names = None) -> "Figure":
     """Each observation with its nested error bars, beside the simulator's values over the posterior.
 
     `outputs` names targets, or single cells as `target[label]`.
     """
-    rng, tables = posterior._rng("fit plot", None), []
-    rows = posterior._resample(400, rng)
+    rng, tables = posterior.rng("fit plot", None), []
+    rows = posterior.resample(400, rng)
     for name, target in posterior.problem.targets.items():
-        drawn = posterior._runs.one_randomisation(name, rows[: max(40, 2_000_000 // len(target.labels))], rng)
-        low, middle, high = np.quantile(target._values(drawn)[:, 0], [0.025, 0.5, 0.975], axis=0)
-        widths = 2 * np.sqrt(target._variances(drawn)[:, 0].mean(0).cumsum(0))
-        values = {"observed": target._estimate, "simulated": middle, "low": low, "high": high}
+        drawn = posterior.sample.one_randomisation(name, rows[: max(40, 2_000_000 // len(target.labels))], rng)
+        low, middle, high = np.quantile(target.values(drawn)[:, 0], [0.025, 0.5, 0.975], axis=0)
+        widths = 2 * np.sqrt(target.variances(drawn)[:, 0].mean(0).cumsum(0))
+        values = {"observed": target.estimate, "simulated": middle, "low": low, "high": high}
         bars = dict(zip(reversed(BARS), widths, strict=True))
         tables.append(pd.DataFrame({"target": name, "cell": target.labels, **values, **bars}))
-    poor = {fit.name for fit in posterior._fits if fit.poor or fit.unmatched}
+    poor = {fit.name for fit in posterior.fits if fit.poor or fit.unmatched}
     figure, note, key = _draw(posterior.problem, pd.concat(tables), outputs, poor, "posterior median and 95%")
     return headed(figure, "Fit to the targets", caution(posterior), note, key=key)
 
 
-@plot_of(Pilot)
-def error_bars(pilot: Pilot, *, outputs: Names = None) -> "Figure":
+@plot_of(Trial)
+def error_bars(pilot: Trial, *, outputs: Names = None) -> "Figure":
     """The nested error bars that each λ implies, with the pilot's best run beside them.
 
     `outputs` names targets, or single cells as `target[label]`.
     """
-    figure, note, key = _draw(pilot._problem, pilot.table, outputs, set(), "pilot run")
+    figure, note, key = _draw(pilot.problem, pilot.table, outputs, set(), "pilot run")
     advice = "The outer bar is how far out the model is allowed to be. A smaller λ lengthens it."
     return headed(figure, "Error bars of the targets", advice, note, key=key)
 
 
 def _draw(
-    problem: Problem, table: pd.DataFrame, outputs: Names, poor: set[str], simulated: str
+    problem: Definition, table: pd.DataFrame, outputs: Names, poor: set[str], simulated: str
 ) -> tuple["Figure", str, dict[str, Any]]:
     from matplotlib.patches import Patch
 
@@ -95,7 +95,7 @@ def _draw(
     return figure, note, key | {simulated: handles[1]}
 
 
-def _chosen(problem: Problem, table: pd.DataFrame, outputs: Names) -> tuple[list[pd.DataFrame], str]:
+def _chosen(problem: Definition, table: pd.DataFrame, outputs: Names) -> tuple[list[pd.DataFrame], str]:
     """A table for each target that is shown. The worst cells are never among those left out."""
     if outputs is not None:
         single = {name for name, target in problem.targets.items() if len(target.labels) == 1}
@@ -134,7 +134,7 @@ def _panel(axes: "Axes", part: pd.DataFrame, target: Target) -> tuple[Any, Any]:
     from matplotlib.collections import PolyCollection
 
     x, observed, simulated = np.arange(len(part)), part["observed"].to_numpy(), part["simulated"].to_numpy()
-    limits = (0, np.inf if target._kind == "poisson" else 1) if isinstance(target, CountTarget) else (-np.inf, np.inf)
+    limits = (0, np.inf if target.kind == "poisson" else 1) if isinstance(target, CountTarget) else (-np.inf, np.inf)
     ends = {name: np.clip([observed - part[name], observed + part[name]], *limits) for name in BARS}
     spread = part[["low", "high"]].to_numpy().T if "low" in part else np.array([simulated, simulated])
     scale = _scale(observed, np.r_[ends["discrepancy"].ravel(), spread.ravel()])
@@ -147,7 +147,7 @@ def _panel(axes: "Axes", part: pd.DataFrame, target: Target) -> tuple[Any, Any]:
     size = 4.5 if len(part) <= 18 else 3.2
     axes.vlines(right, *np.maximum(spread, scale.low), color=RED, linewidth=1.1)
     slack = 0.5 + max(FEWEST_PLACES - len(part), 0) / 2
-    axes.set(xlim=(-slack, len(part) - 1 + slack), ylabel=UNITS.get(target._kind, "value"))
+    axes.set(xlim=(-slack, len(part) - 1 + slack), ylabel=UNITS.get(target.kind, "value"))
     axes.tick_params("x", length=0)
     seen = dots(axes, left, observed, "white", size, markeredgecolor=INK, markeredgewidth=0.8)
     return seen, dots(axes, right, np.maximum(simulated, scale.low), RED, size, "D")
@@ -160,7 +160,7 @@ def _scale(observed: np.ndarray, reach: np.ndarray) -> Scale:
     return Scale.around(np.r_[observed, reach])
 
 
-def _cell_labels(problem: Problem, part: pd.DataFrame) -> list[str]:
+def _cell_labels(problem: Definition, part: pd.DataFrame) -> list[str]:
     several = len(problem.targets[part["target"].iloc[0]].labels) > 1
     return [short(label, 18) if several else "" for label in part["cell"]]
 
@@ -173,7 +173,7 @@ def _upright_letters(labels: list[str], span: float) -> int:
 
 def _title(name: str, target: Target, poor: bool, span: float) -> str:
     lam = getattr(target, "lam", None)
-    about = "fits badly" if poor else "bounds" if target._hard else f"λ = {lam:.3g}" if isinstance(lam, float) else ""
+    about = "fits badly" if poor else "bounds" if target.hard else f"λ = {lam:.3g}" if isinstance(lam, float) else ""
     letters = int(30 * span) - 12
     if not about:
         return short(name, letters)

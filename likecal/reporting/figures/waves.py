@@ -7,8 +7,8 @@ import numpy as np
 
 from likecal.arrays import Array
 from likecal.matching.cells import Band, cell_values
-from likecal.matching.region import Region
-from likecal.matching.space import levels
+from likecal.matching.result import Match
+from likecal.matching.space.space import levels
 from likecal.reporting.facts import region_points, run_waves, target_bands
 from likecal.reporting.figures.canvas import (
     BLUE,
@@ -29,7 +29,7 @@ from likecal.reporting.figures.canvas import (
 from likecal.reporting.figures.choosing import Choice, Input, Names, choose, inputs_of, most_narrowed
 from likecal.reporting.figures.corner import corner
 from likecal.reporting.figures.scales import Scale, number
-from likecal.runs.seeds import generator
+from likecal.seeds import generator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,21 +38,21 @@ if TYPE_CHECKING:
 NO_RUNS = "No run has finished."
 
 
-def region_inputs(region: Region) -> list[Input]:
+def region_inputs(region: Match) -> list[Input]:
     """With uniform points in the region as their values; or, if there are none, the closest tenth of the runs."""
     points = region_points(region)
     if not len(points):
-        order = np.argsort(region._run_implausibility.max(1))
-        points = region._history.inputs[order[: max(len(order) // 10, 5)]]
-    return inputs_of(region._problem, region._nest.seed, points)
+        order = np.argsort(region.run_implausibility.max(1))
+        points = region.history.inputs[order[: max(len(order) // 10, 5)]]
+    return inputs_of(region.problem, region.nest.seed, points)
 
 
-def hardest_outputs(region: Region, given: Names, most: int) -> Choice:
+def hardest_outputs(region: Match, given: Names, most: int) -> Choice:
     """Those in a conflict come first, and then those that the latest runs miss most often, and by most."""
-    latest = region._run_implausibility[~region._history.failed][-100:] / region._settings.cutoff
+    latest = region.run_implausibility[~region.history.failed][-100:] / region.settings.cutoff
     interest = (latest > 1).mean(0) + 1e-3 * np.log1p(latest).mean(0)
-    interest[[cell for group in region._conflicts for cell in group]] += 2
-    return choose("outputs", region._names, given, interest, most, "those that are hardest to match")
+    interest[[cell for group in region.conflict_cells for cell in group]] += 2
+    return choose("outputs", region.names, given, interest, most, "those that are hardest to match")
 
 
 def output_scale(values: Array, band: Band) -> Scale:
@@ -71,44 +71,44 @@ def shade_band(axes: "Axes", band: Band, scale: Scale, upright: bool = False) ->
     return span(ends[0], ends[1], facecolor=PALE, edgecolor=INK, linewidth=0.5, alpha=0.7, zorder=0)
 
 
-def _by_wave(axes: "Axes", region: Region, x: Array, y: Array, size: float) -> None:
+def _by_wave(axes: "Axes", region: Match, x: Array, y: Array, size: float) -> None:
     waves, rows = run_waves(region), thinned(np.arange(len(x)))
     for wave, colour in enumerate(wave_colours(waves.max()), 1):
         own = rows[waves[rows] == wave]
         dots(axes, x[own], y[own], colour, size, alpha=0.85)
-    matched = thinned(np.flatnonzero(region._matched), 200)
+    matched = thinned(np.flatnonzero(region.matched), 200)
     dots(axes, x[matched], y[matched], RED, size + 1, "+")
 
 
-def _wave_key(region: Region) -> dict[str, Any]:
+def _wave_key(region: Match) -> dict[str, Any]:
     colours = wave_colours(run_waves(region).max())
     key = {f"wave {place + 1}": mark(colours[place]) for place in thinned(np.arange(len(colours)), 8)}
-    return key | ({"matches every target": mark(RED, "+")} if region._matched.any() else {})
+    return key | ({"matches every target": mark(RED, "+")} if region.matched.any() else {})
 
 
-@plot_of(Region)
-def wave_outputs(region: Region, *, outputs: Names = None) -> "Figure":
+@plot_of(Match)
+def wave_outputs(region: Match, *, outputs: Names = None) -> "Figure":
     """Each wave's simulated outputs, against the values that match the target."""
     title = "Outputs against targets, by wave"
-    if region._history.failed.all():
+    if region.history.failed.all():
         return blank(title, NO_RUNS)
     choice, bands, waves = hardest_outputs(region, outputs, 12), target_bands(region), run_waves(region)
-    values = cell_values(region._problem, region._history.outputs)
+    values = cell_values(region.problem, region.history.outputs)
     figure, grid = panels(len(choice.places), 4, 1.7)
-    x = waves + generator(region._nest.seed, "jitter").uniform(-0.3, 0.3, len(waves))
+    x = waves + generator(region.nest.seed, "jitter").uniform(-0.3, 0.3, len(waves))
     for cell, axes in zip(choice.places, grid, strict=True):
         scale = output_scale(values[:, cell], bands[cell])
         scale.apply(axes.yaxis)
         axes.set(xlim=(0.5, waves.max() + 0.5), xticks=range(1, waves.max() + 1, waves.max() // 8 + 1), xlabel="wave")
         shaded = shade_band(axes, bands[cell], scale)
         _by_wave(axes, region, x, values[:, cell], 2.4)
-        axes.set_title(short(region._names[cell], 80 // min(len(grid), 4)))
-    matches = {"matches every target": mark(RED, "+")} if region._matched.any() else {}
+        axes.set_title(short(region.names[cell], 80 // min(len(grid), 4)))
+    matches = {"matches every target": mark(RED, "+")} if region.matched.any() else {}
     return headed(figure, title, "A point is a run.", choice.note, key={"values that match": shaded} | matches)
 
 
 def _corner_of_runs(
-    region: Region, names: Sequence[str], scales: Sequence[Scale], values: Array
+    region: Match, names: Sequence[str], scales: Sequence[Scale], values: Array
 ) -> tuple["Figure", dict[tuple[int, int], "Axes"]]:
     """The diagonal has each wave's histogram, scaled to its own peak."""
     figure, grid = corner(names, scales)
@@ -121,20 +121,20 @@ def _corner_of_runs(
         for place in thinned(np.arange(len(colours)), 8):
             counts = np.histogram(values[(waves == place + 1) & np.isfinite(values[:, row]), row], edges)[0]
             axes.stairs(counts / counts.max(initial=1), edges, color=colours[place], linewidth=1.1)
-        matched = values[thinned(np.flatnonzero(region._matched), 200), row]
+        matched = values[thinned(np.flatnonzero(region.matched), 200), row]
         dots(axes, matched, np.full(len(matched), -0.06), RED, 4, "+")
         axes.set_ylim(-0.13, 1.05)
     return figure, grid
 
 
-@plot_of(Region)
-def input_pairs(region: Region, *, inputs: Names = None) -> "Figure":
+@plot_of(Match)
+def input_pairs(region: Match, *, inputs: Names = None) -> "Figure":
     """Where each wave's runs were made, two inputs at a time."""
     shown, note = most_narrowed(region_inputs(region), inputs, 4)
-    history, key = region._history, _wave_key(region)
+    history, key = region.history, _wave_key(region)
     values = history.inputs[:, [each.column for each in shown]]
     scales = [each.scale(values[:, place]) for place, each in enumerate(shown)]
-    jitter = generator(region._nest.seed, "jitter").uniform(-0.25, 0.25, values.shape)
+    jitter = generator(region.nest.seed, "jitter").uniform(-0.25, 0.25, values.shape)
     values = values + jitter * [each.whole for each in shown]
     figure, grid = _corner_of_runs(region, [each.name for each in shown], scales, values)
     failed = thinned(np.flatnonzero(history.failed), 300)
@@ -146,17 +146,17 @@ def input_pairs(region: Region, *, inputs: Names = None) -> "Figure":
     )
 
 
-@plot_of(Region)
-def output_pairs(region: Region, *, outputs: Names = None) -> "Figure":
+@plot_of(Match)
+def output_pairs(region: Match, *, outputs: Names = None) -> "Figure":
     """Each wave's outputs, two at a time. Where no run can reach the crossing of two bands, the targets conflict."""
     title = "Runs, in pairs of outputs"
-    if region._history.failed.all():
+    if region.history.failed.all():
         return blank(title, NO_RUNS)
     choice, every = hardest_outputs(region, outputs, 4), target_bands(region)
-    values = cell_values(region._problem, region._history.outputs)[:, choice.places]
+    values = cell_values(region.problem, region.history.outputs)[:, choice.places]
     bands = [every[cell] for cell in choice.places]
     scales = [output_scale(column, band) for column, band in zip(values.T, bands, strict=True)]
-    figure, grid = _corner_of_runs(region, [region._names[cell] for cell in choice.places], scales, values)
+    figure, grid = _corner_of_runs(region, [region.names[cell] for cell in choice.places], scales, values)
     for (row, column), axes in grid.items():
         shaded = shade_band(axes, bands[column], scales[column], upright=True)
         if row != column:
@@ -164,10 +164,10 @@ def output_pairs(region: Region, *, outputs: Names = None) -> "Figure":
     return headed(figure, title, choice.note, key=_wave_key(region) | {"values that match": shaded})
 
 
-@plot_of(Region)
-def space_removed(region: Region) -> "Figure":
+@plot_of(Match)
+def space_removed(region: Match) -> "Figure":
     """How much of the region before it each wave would remove, at other cut-offs."""
-    nest, cutoff, title = region._nest, region._settings.cutoff, "Space removed against the cut-off"
+    nest, cutoff, title = region.nest, region.settings.cutoff, "Space removed against the cut-off"
     cutting = [place for place, wave in enumerate(nest.waves) if wave.checks and not nest.cloud_after(place).empty]
     if not cutting:
         return blank(title, "No wave has an emulator.")
@@ -182,11 +182,11 @@ def space_removed(region: Region) -> "Figure":
     return headed(figure, title, "A steep curve means that the choice of cut-off matters.", key=key)
 
 
-@plot_of(Region)
-def volume(region: Region) -> "Figure":
+@plot_of(Match)
+def volume(region: Match) -> "Figure":
     """The prior mass that is left after each wave."""
     figure, (axes,) = panels(1, 1, 2.7)
-    volumes = np.r_[0.0, region.waves["log10_volume"] if region._nest.waves else []]
+    volumes = np.r_[0.0, region.waves["log10_volume"] if region.nest.waves else []]
     left = np.flatnonzero(np.isfinite(volumes))
     Scale(10 ** max(1.1 * volumes[left].min() - 1, -300), 2, log=True).apply(axes.yaxis, 6)
     Scale.around([0, len(volumes) - 1], whole=True).apply(axes.xaxis, 10)

@@ -1,0 +1,1 @@
+"""The public functions, and the thin classes over the records that they return."""

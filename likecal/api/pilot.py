@@ -1,0 +1,102 @@
+"""Choosing λ before a calibration: the three nested error bars of Oakley and Youngman's equation 4."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from likecal.api.problem import Problem
+from likecal.calibration.pilot_runs import Trial
+from likecal.errors import LikecalError, did_you_mean, whole_number
+from likecal.handles import Handle, wrapped
+from likecal.history import Plan
+from likecal.problem.counts import CountTarget
+from likecal.problem.definition import checked_problem, target_named
+from likecal.runs.job import Execution, open_job
+from likecal.sampling.design import latin_hypercube
+from likecal.seeds import generator
+from likecal.surrogate.settings import positive
+from likecal.surrogate.training import training_runs
+
+KEY = "The last three columns are half-widths of nested 95% bars: each adds its own error to the one before."
+
+
+class Pilot(Handle[Trial]):
+    """The best of a few runs. Get one from `pilot`."""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each cell's observed and simulated value, and the half-widths of its three nested 95% bars."""
+        return self._record.table
+
+    def lam_for(self, target: str, error: float, *, cell: str | None = None) -> float:
+        """The λ that lets the model be out by `error`, as a fraction of the observed value p: 0.1 for 10%.
+
+        Setting 2 √(p (1 − p) (1 − λ) / (λ n)) = error × p gives λ = 1 / (1 + n (error × p)² / (4 p (1 − p))).
+        The cell is by default the one with the largest observed count.
+        """
+        return 1 / (1 + (positive("error", error) / self._unit_error(target, cell)) ** 2)
+
+    def error_for(self, target: str, lam: float | None = None, *, cell: str | None = None) -> float:
+        """The inverse of `lam_for`: how far out, as a fraction, a λ lets the model be. By default, the target's own."""
+        counts, index = self._cell(target, cell)
+        value = counts.lams[index] if lam is None else counts.replace(lam=lam).lams[index]
+        return float(self._unit_error(target, cell) * np.sqrt((1 - value) / value))
+
+    def plot(self) -> Any:
+        """A figure of the nested bars, with the run beside them."""
+        from likecal import plots
+
+        return plots.error_bars(self)
+
+    def _cell(self, name: str, cell: str | None) -> tuple[CountTarget, int]:
+        target = target_named(self._record.problem, name)
+        if not isinstance(target, CountTarget):
+            raise LikecalError(f"The target {name!r} is not a count, so it has no λ.")
+        if cell is None:
+            informative = np.nan_to_num(target.unit_variance(target.estimate)) > 0
+            return target, int(np.where(informative, target.observed, -1).argmax())
+        if str(cell) not in target.labels:
+            raise LikecalError(f"The target {name!r} has no cell {cell!r}. {did_you_mean(cell, target.labels)}")
+        return target, target.labels.index(str(cell))
+
+    def _unit_error(self, name: str, cell: str | None) -> float:
+        """2 √(p (1 − p) / n) / p."""
+        target, index = self._cell(name, cell)
+        value, size = target.estimate[index], target.counts(self._record.run[name])[1][:, index].mean()
+        if not (target.unit_variance(value) > 0 and size > 0):
+            raise LikecalError(
+                f"Cell {target.labels[index]!r} of {name!r} is empty or full, so it has no relative error."
+            )
+        return float(2 * np.sqrt(target.unit_variance(value) / size) / value)
+
+    def __repr__(self) -> str:
+        return self.table.to_string(index=False, float_format="{:.4g}".format, max_rows=60) + f"\n{KEY}"
+
+    def _repr_html_(self) -> str:
+        return self.table.to_html(index=False, float_format="{:.4g}".format, max_rows=60) + f"<p>{KEY}</p>"
+
+
+def pilot(
+    problem: Problem, runs: int = 20, *, at: Mapping[str, float] | None = None, seed: int = 0, **execution: Any
+) -> Pilot:
+    """Make a few runs over the prior, or one `at` given inputs, and measure the error bars at the best.
+
+    `execution` takes `workers`, `executor`, `timeout`, `retries` and `progress`, as `calibrate` does.
+    """
+    definition = checked_problem(problem)
+    prior, how = definition.prior, Execution.given(execution, "runs", "at", "seed")
+    if at is None:
+        cube = latin_hypercube(prior, whole_number("runs", runs, 1), generator(whole_number("seed", seed, 0), "pilot"))
+    else:
+        cube = prior.to_cube(prior.read_frame(at))
+        if np.isnan(cube).any():
+            raise LikecalError(f"at: {prior.axes[np.nonzero(np.isnan(cube))[1][0]]!r} is outside its prior.")
+    plan = Plan("wave", cube, prior.to_inputs(cube))
+    with open_job(definition, None, "pilot", seed, {}) as job:
+        history = job.drive(lambda so_far: None if so_far.batches else plan, how, len(plan))
+    if history.failed.all():
+        raise LikecalError(f"Every pilot run failed. The first said:\n{history.runs[0].message}")
+    training = training_runs(definition, history)
+    return wrapped(Pilot, Trial(definition, training.outputs[int(training.deviance.argmin())]))

@@ -1,0 +1,63 @@
+"""What is to be calibrated."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from likecal.errors import FailedRunError, OutputError
+from likecal.handles import Handle
+from likecal.problem.definition import Definition, define, log_likelihoods, proportions_complaint, read_outputs
+from likecal.problem.target import Target
+
+
+class Problem(Handle[Definition]):
+    """What is to be calibrated.
+
+    `simulator(x, rng)` takes a mapping of inputs and a NumPy generator, and returns a mapping of outputs. It may also
+    be a command, or None if the runs are made elsewhere. `priors` maps each input to its prior, or is a `pm.Model`.
+    `targets` maps outputs to the data that they should match.
+    """
+
+    def __init__(self, simulator: Any, priors: Any, targets: Mapping[str, Target]) -> None:
+        self._record = define(simulator, priors, targets)
+
+    @property
+    def simulator(self) -> Any:
+        return self._record.simulator
+
+    @simulator.setter
+    def simulator(self, simulator: Any) -> None:
+        self._record = replace(self._record, simulator=simulator)
+
+    @property
+    def targets(self) -> dict[str, Target]:
+        return self._record.targets
+
+    @targets.setter
+    def targets(self, targets: Mapping[str, Target]) -> None:
+        self._record = replace(self._record, targets=define(None, self._record.prior, targets).targets)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The names of the simulator's inputs."""
+        return self._record.inputs
+
+    def log_likelihood(self, outputs: Mapping[str, Any]) -> float:
+        """One run's smoothed log-likelihood, constants included. A run that gave None or NaN has −inf."""
+        try:
+            run = read_outputs(self._record, outputs)
+        except FailedRunError:
+            return -np.inf
+        complaint = proportions_complaint(self._record, run)
+        if complaint:
+            raise OutputError(complaint)
+        return float(log_likelihoods(self._record, [run])[0])
+
+    def __repr__(self) -> str:
+        return repr(self._record)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(repr(self))}</pre>"

@@ -1,0 +1,49 @@
+"""How the posterior moves with the discrepancy."""
+
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from likecal.handles import Handle
+from likecal.posterior.sensitivity import Comparison
+
+
+class Sensitivity(Handle[Comparison]):
+    """`table` has a row for each scenario and quantity, and `verdicts` a row for each scenario.
+
+    `shift` is the move of the mean in baseline standard deviations, and `sd_ratio` the change in spread.
+    """
+
+    def __init__(self, table: pd.DataFrame, verdicts: pd.DataFrame) -> None:
+        self._record = Comparison(table, verdicts)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self._record.table
+
+    @property
+    def verdicts(self) -> pd.DataFrame:
+        return self._record.verdicts
+
+    def plot(self) -> Any:
+        """A figure of the shift in each quantity under each scenario."""
+        from likecal import plots
+
+        return plots.sensitivity(self)
+
+    def _overview(self) -> pd.DataFrame:
+        sizes = self.table.assign(size=self.table["shift"].abs().fillna(0))
+        largest = sizes.loc[sizes.groupby("scenario", sort=False)["size"].idxmax(), ["scenario", "quantity", "shift"]]
+        largest = largest.rename(columns={"quantity": "moves_most"})
+        return self.verdicts.drop(columns="advice").merge(largest, on="scenario")
+
+    def _advice(self) -> list[str]:
+        return [f"{row.scenario!s}: {row.advice!s}" for row in self.verdicts.itertuples() if row.advice]
+
+    def __repr__(self) -> str:
+        return "\n".join([self._overview().to_string(index=False, float_format="{:.4g}".format), *self._advice()])
+
+    def _repr_html_(self) -> str:
+        table = self._overview().to_html(index=False, float_format="{:.4g}".format)
+        return table + "".join(f"<p>{escape(line)}</p>" for line in self._advice())

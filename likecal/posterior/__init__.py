@@ -1,0 +1,1 @@
+"""The result of a calibration: its verdict, sensitivity and predictions."""

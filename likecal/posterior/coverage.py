@@ -1,0 +1,105 @@
+"""Whether runs that were drawn for one problem cover the posterior of another.
+
+A smaller λ, a source left out or a wider prior can move mass to where no run was drawn, and the weights of the runs
+that exist cannot show that. The emulator, fitted afresh to the same outputs, can.
+"""
+
+import shlex
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.stats import wasserstein_distance
+
+from likecal.calibration.weights import MOST_PARETO_K, Weights
+from likecal.posterior.emulator_draws import Emulated
+from likecal.posterior.verdict import LEAST_ESS, Finding
+from likecal.posterior.weighted_runs import WeightedRuns
+from likecal.problem.counts import CountTarget
+from likecal.problem.definition import Definition
+from likecal.problem.joint import StoredJointPrior
+from likecal.problem.revision import aim_of, revise
+from likecal.surrogate.settings import Settings
+
+EMULATOR_ALLOWANCE, SAMPLING_ALLOWANCE = 0.12, 3.0  # a gap of a + b / √ESS standard deviations is no evidence
+
+
+def shortfalls(emulated: Emulated, weights: Weights, runs: WeightedRuns) -> Iterator[str]:
+    """Clauses that say how the runs fall short of the posterior; none if they cover it."""
+    problem, aim = emulated.problem, aim_of(emulated.problem)
+    yield from _beyond_old_prior(problem, runs)
+    planned = [batch.aim == aim or aim in batch.batch.plan.notes.get("covers", ()) for batch in weights.batches]
+    if all(planned) or weights.shares @ planned > 0.5:
+        return
+    if weights.ess < LEAST_ESS or weights.pareto_k > MOST_PARETO_K:
+        yield "too few of them carry weight"
+        return
+    if isinstance(problem.prior, StoredJointPrior):
+        yield "that cannot be checked without the pm.Model of the priors, which load(path, problem) supplies"
+        return
+    yield from _disagreement(emulated, weights, runs)
+
+
+def second_opinion(emulated: Emulated, weights: Weights, runs: WeightedRuns) -> Iterator[Finding]:
+    """A process with a constant mean can lose a mode or the end of a ridge, and its weights look none the worse."""
+    study = emulated.study
+    if (
+        study.settings.mean != "constant"
+        or weights.ess < LEAST_ESS
+        or isinstance(study.problem.prior, StoredJointPrior)
+    ):
+        return
+    witness = replace(emulated, study=replace(study, settings=Settings()))
+    for clause in _disagreement(witness, weights, runs):
+        yield Finding(
+            f"The runs may have missed part of the posterior: judged by emulators of the outputs, {clause}. "
+            'Calibrate with the default mean, in place of mean="constant".',
+            blocking=True,
+        )
+
+
+def _disagreement(emulated: Emulated, weights: Weights, runs: WeightedRuns) -> Iterator[str]:
+    cube, surrogate = emulated.draws.cube, emulated.surrogate
+    expected, found = (np.column_stack([points, surrogate.log_likelihood(points)]) for points in (cube, runs.cube))
+    gaps = [
+        wasserstein_distance(a, b, v_weights=runs.weights) / (a.std() + 1e-3)
+        for a, b in zip(expected.T, found.T, strict=True)
+    ]
+    if max(gaps) > EMULATOR_ALLOWANCE + SAMPLING_ALLOWANCE / np.sqrt(weights.ess):
+        name = [*(repr(axis) for axis in emulated.problem.prior.axes), "the log-likelihood"][int(np.argmax(gaps))]
+        yield f"they differ from the emulator's posterior by {max(gaps):.2g} standard deviations in {name}"
+
+
+def _beyond_old_prior(problem: Definition, runs: WeightedRuns) -> Iterator[str]:
+    """No run lies outside the old prior, which matters if the new one reaches there and the posterior is near."""
+    old, new = problem.prior, problem.new_prior
+    if new is None:
+        return
+    ends = np.repeat([[1e-9], [1 - 1e-9]], old.dim, axis=1)
+    before, after = (prior.frame(prior.to_inputs(ends[:, : prior.dim])) for prior in (old, new))
+    table = old.frame(runs.inputs)
+    for name in old.axes if old.flat and new.flat else ():
+        mean = runs.weights @ table[name]
+        reach = 3.5 * np.sqrt(runs.weights @ (table[name] - mean) ** 2)
+        for end, side in enumerate((-1, 1)):
+            bound = before[name][end]
+            if side * (after[name][end] - bound) > reach / 100 and side * (bound - mean) < reach:
+                yield f"the new prior of {name!r} reaches past {bound:.4g}, where only a new calibration can make runs"
+
+
+def extension_advice(original: Definition, revised: Definition, runs_used: int) -> str:
+    """How to add runs for a revised problem, in Python and, if only λs changed, as a command."""
+    lams = {
+        name: np.asarray(target.lam).tolist()
+        for name, target in revised.targets.items()
+        if isinstance(target, CountTarget) and np.any(target.lam != getattr(original.targets[name], "lam", None))
+    }
+    more = max(runs_used // 2, 200)
+    if not lams or aim_of(revise(original, lams)) != aim_of(revised) or any(np.ndim(lam) for lam in lams.values()):
+        return f"Add runs for them with .extend({more}) on this posterior, or a larger budget."
+    flags = " ".join(f"--lam {shlex.quote(f'{name}={lam:g}')}" for name, lam in lams.items())
+    command = f"likecal run STUDY --out DIR {flags} --budget {runs_used + more}"
+    return (
+        f"Add runs for them with posterior.reweight(lam={lams}).extend({more}), or `{command}`. The command makes "
+        "these λ the folder's own: run it once more without --lam, which costs no run, to restore the study's."
+    )

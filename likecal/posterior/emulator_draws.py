@@ -1,0 +1,54 @@
+"""The posterior according to the last emulator, uncorrected by weights."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from likecal.arrays import Array
+from likecal.calibration.planner import last_notes
+from likecal.calibration.study import Study
+from likecal.history import History
+from likecal.problem.definition import Definition
+from likecal.sampling.draws import Draws, draw
+from likecal.sampling.resampling import spread_order, systematic
+from likecal.sampling.smc import Population, anneal, from_prior
+from likecal.seeds import generator
+from likecal.surrogate.likelihood import Surrogate, fit_surrogate
+
+
+@dataclass(frozen=True, eq=False)
+class Emulated:
+    """Nothing is fitted or sampled until it is asked for."""
+
+    study: Study
+    problem: Definition
+    history: History
+
+    @cached_property
+    def surrogate(self) -> Surrogate:
+        with threadpool_limits(1):
+            return fit_surrogate(
+                self.problem, self.history, self.study.settings, last_notes(self.history).get("state", {})
+            )[0]
+
+    @cached_property
+    def population(self) -> Population:
+        rng = generator(self.study.seed, "emulated")
+        with threadpool_limits(1):
+            return anneal(from_prior(self.surrogate.density("posterior"), rng), 1.0, rng)
+
+    @cached_property
+    def draws(self) -> Draws:
+        """About a thousand draws, with the chains behind them."""
+        return self._draw(1000, generator(self.study.seed, "emulated chains"))
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        """`size` points in the cube, stratified from a larger pool."""
+        pool = self._draw(size + min(size, 4000), rng).cube
+        return rng.permutation(pool[spread_order(pool)[systematic(np.ones(len(pool)), size, rng)]])
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Draws:
+        with threadpool_limits(1):
+            return draw(self.population, size, self.study.settings.sampler, rng)

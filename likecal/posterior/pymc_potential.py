@@ -1,0 +1,76 @@
+"""The emulated likelihood inside the user's own PyMC model."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from likecal.arrays import Array
+from likecal.calibration.waves import Front
+from likecal.errors import LikecalError
+from likecal.posterior.emulator_draws import Emulated
+from likecal.posterior.weighted_runs import WeightedRuns
+
+WALL = 100.0  # log-likelihood units lost outside the waves' region; being finite, it lets a chain that starts there in
+
+
+def add_potential(emulated: Emulated, runs: WeightedRuns, variables: Mapping[str, Any], name: str) -> Any:
+    """The potential is −inf outside the calibration's priors, where there was no run to learn from."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    from likecal.sampling.potential import BlackBox
+
+    model = pm.Model.get_context(error_if_none=False)
+    if model is None:
+        raise LikecalError("Call add_to_model inside `with pm.Model():`, after defining the inputs.")
+    # PyMC 6 compiles later, with Numba, and says each time that these two operations stay in Python, as they must.
+    warnings.filterwarnings("ignore", "Numba will use object mode to run (BlackBox|_Gradient)'s", UserWarning)
+    prior, surrogate = emulated.problem.prior, emulated.surrogate
+    region = Front(emulated.study, len(emulated.history), ()).region(emulated.history)
+    columns = [prior.names.index(needed) for needed in prior.required]
+    best = runs.inputs[runs.weights.argmax()]
+
+    def log_likelihood(points: Array) -> Array:
+        inputs = np.tile(best, (len(points), 1))
+        inputs[:, columns] = points
+        cube = prior.to_cube(inputs)
+        known = np.asarray(np.isfinite(cube).all(1))
+        cube = np.where(known[:, None], cube, 0.5)
+        walls = WALL * ~region.holds(cube) if region else 0.0
+        return np.where(known, surrogate.log_likelihood(cube) - walls, -np.inf)
+
+    steps = 1e-4 * np.maximum(np.sqrt(runs.weights @ (runs.inputs - best) ** 2), 1e-3 * emulated.history.inputs.std(0))
+    point = pt.stack([_expression(model, variables, needed) for needed in prior.required])
+    for needed, column in zip(prior.required, columns, strict=True):
+        variable = variables.get(needed, model.named_vars.get(needed))
+        if any(variable is free for free in model.free_RVs) and model.rvs_to_initial_values[variable] is None:
+            _start_at(model, variable, best[column])
+    return pm.Potential(name, BlackBox(log_likelihood, steps[columns])(point))
+
+
+def _start_at(model: Any, variable: Any, value: float) -> None:
+    """Start the chains at the best run, if the user's prior allows that value."""
+    model.set_initval(variable, np.asarray(value, variable.dtype))
+    with np.errstate(all="ignore"):
+        start = model.initial_point(random_seed=0)[model.rvs_to_values[variable].name]
+    if not np.isfinite(start):
+        model.set_initval(variable, None)
+
+
+def _expression(model: Any, variables: Mapping[str, Any], name: str) -> Any:
+    """The scalar for one input. `shares[1]` is looked up whole, and then as a part of `shares`."""
+    import pytensor.tensor as pt
+
+    known = {**model.named_vars, **variables}
+    whole, _, index = name.partition("[")
+    if name in known:
+        found = pt.as_tensor_variable(known[name])
+    elif index and whole in known:
+        found = pt.as_tensor_variable(known[whole])[tuple(int(part) for part in index[:-1].split(","))]
+    else:
+        raise LikecalError(f"The model has no variable {name!r}. Define one, or pass variables={{{name!r}: ...}}.")
+    if found.ndim:
+        raise LikecalError(f"The variable for the input {name!r} must be a single number.")
+    return found.astype("float64")

@@ -1,0 +1,105 @@
+"""The runs that make up a posterior, and weighted summaries of them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from likecal.arrays import Array, Outputs
+from likecal.calibration.weights import Weights
+from likecal.errors import LikecalError, did_you_mean
+from likecal.history import History
+from likecal.posterior.source_fit import randomisation_weights
+from likecal.problem.definition import Definition, map_runs
+from likecal.sampling.resampling import spread_order, systematic
+from likecal.surrogate.training import training_runs
+
+QUANTILES = {"2.5%": 0.025, "50%": 0.5, "97.5%": 0.975}
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedRuns:
+    """The runs with a positive weight. If there is none, the few that came nearest stand in, and `matched` is false."""
+
+    problem: Definition
+    rows: Array  # their places in the history
+    cube: Array
+    inputs: Array
+    outputs: list[Outputs]
+    weights: Array
+    matched: bool
+
+    @cached_property
+    def _order(self) -> Array:
+        return spread_order(self.cube)
+
+    def resample(self, size: int, rng: np.random.Generator) -> Array:
+        """The rows of `size` equally weighted draws."""
+        return rng.permutation(self._order[systematic(self.weights[self._order], size, rng)])
+
+    def one_randomisation(self, name: str, rows: Array, rng: np.random.Generator) -> Array:
+        """A target's output in each of `rows`, cut to one randomisation that is drawn by its likelihood."""
+        target, chosen = self.problem.targets[name], []
+        for row in rows:
+            output = self.outputs[row][name]
+            pick = 0 if output.shape[-2] == 1 else rng.choice(output.shape[-2], p=randomisation_weights(target, output))
+            chosen.append(output[..., pick : pick + 1, :])
+        return np.stack(chosen)
+
+    @property
+    def other_outputs(self) -> list[str]:
+        """The names of the numeric outputs that are no target, and that every run gave in one shape."""
+        first = self.outputs[0]
+        numeric = [name for name in first if name not in self.problem.targets and first[name].dtype.kind == "f"]
+        return [n for n in numeric if all(n in run and run[n].shape == first[n].shape for run in self.outputs)]
+
+    def values(self, name: str, definer: Definition) -> pd.DataFrame:
+        """One output, a column for each cell. A target of `definer` gives its proportions, rates or numbers."""
+        if name in definer.targets:
+            target = self.problem.targets.get(name, definer.targets[name])
+
+            def mean(outputs: Array) -> Array:
+                shares = randomisation_weights(target, outputs)[..., None]
+                values = target.values(outputs)
+                return (shares * values).sum(-2) if name in self.problem.targets else values.mean(-2)
+
+            cells = map_runs(mean, [run[name] for run in self.outputs])
+            return pd.DataFrame(cells, columns=cell_names(name, cells.shape[1:], target.labels))
+        if name not in self.other_outputs:
+            known = [*definer.targets, *self.other_outputs]
+            raise LikecalError(f"No output {name!r} has numbers of one shape in every run. {did_you_mean(name, known)}")
+        cells = np.stack([run[name] for run in self.outputs])
+        return pd.DataFrame(cells.reshape(len(cells), -1), columns=cell_names(name, cells.shape[1:]))
+
+
+def weighted_runs(problem: Definition, history: History, weights: Weights) -> WeightedRuns:
+    positive = weights.normalised > 0
+    rows, shares = weights.rows[positive], weights.normalised[positive]
+    if not positive.any():
+        if history.failed.all():
+            raise LikecalError(f"Every run failed. The first said:\n{history.runs[0].message}")
+        training = training_runs(problem, history)
+        rows = training.rows[np.argsort(training.deviance)[:20]]
+        shares = np.full(len(rows), 1 / len(rows))
+    outputs = [history.outputs[row] or {} for row in rows]
+    return WeightedRuns(problem, rows, history.cube[rows], history.inputs[rows], outputs, shares, bool(positive.any()))
+
+
+def cell_names(name: str, shape: tuple[int, ...], labels: tuple[str, ...] | None = None) -> list[str]:
+    """`name` for one number; otherwise `name[label]` or `name[i,j]`."""
+    if not shape or (labels and len(labels) == 1):
+        return [name]
+    return [f"{name}[{label}]" for label in labels or (",".join(map(str, index)) for index in np.ndindex(*shape))]
+
+
+def summarise(table: pd.DataFrame, weights: Array) -> pd.DataFrame:
+    """The weighted mean, standard deviation and quantiles of each column."""
+    values = table.to_numpy(float)
+    mean = values[0] + weights @ (values - values[0])  # exact for a column that does not vary
+    summary = pd.DataFrame({"mean": mean, "sd": np.sqrt(weights @ (values - mean) ** 2)}, index=table.columns)
+    order = np.argsort(values, axis=0)
+    cumulative, ranked = weights[order].cumsum(0), np.take_along_axis(values, order, axis=0)
+    for label, level in QUANTILES.items():
+        summary[label] = np.where(np.isnan(mean), np.nan, ranked[(cumulative >= level).argmax(0), range(len(mean))])
+    return summary

@@ -1,0 +1,209 @@
+"""A calibration problem: a simulator, priors and targets."""
+
+import os
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from likecal.arrays import Array, Outputs, Record
+from likecal.errors import FailedRunError, LikecalError, OutputError, did_you_mean
+from likecal.handles import unwrapped
+from likecal.problem.counts import Binomial, Multinomial, Poisson
+from likecal.problem.joint import JointPrior, StoredJointPrior
+from likecal.problem.limits import MAX_INPUTS, MAX_OUTPUT_VALUES
+from likecal.problem.marginals import restore_marginal
+from likecal.problem.measures import Interval, Normal
+from likecal.problem.prior import IndependentPrior, Prior
+from likecal.problem.target import Target
+
+TARGET_KINDS: dict[str, type[Target]] = {cls.kind: cls for cls in (Binomial, Multinomial, Poisson, Normal, Interval)}
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    """The record inside a `Problem`."""
+
+    simulator: Any
+    prior: Prior
+    targets: dict[str, Target]
+    new_prior: Prior | None = None  # after reweighting, the prior that replaces the one of the cube
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return self.prior.names
+
+    def __repr__(self) -> str:
+        width = max(len(name) for name in (*self.inputs, *self.targets))
+        lines = [f"Problem with {len(self.inputs)} input(s) and {len(self.targets)} target(s)", "Priors"]
+        lines += [f"  {name:<{width}}  {label}" for name, label in self.prior.labels.items()]
+        lines += ["Targets", *(f"  {name:<{width}}  {target!r}" for name, target in self.targets.items())]
+        return "\n".join([*lines, *missing_notes(self)])
+
+
+def define(simulator: Any, priors: Any, targets: Any) -> Definition:
+    """A definition from the user's arguments, all checked."""
+    if not (simulator is None or callable(simulator) or isinstance(simulator, list | tuple)):
+        raise LikecalError(
+            f"The simulator must be a function of (x, rng), or a command as a list of words, not {simulator!r:.60}."
+        )
+    targets = _checked_targets(targets)
+    return Definition(simulator, as_prior(priors), targets)
+
+
+def checked_problem(given: Any) -> Definition:
+    """The definition inside a `Problem`."""
+    if not isinstance(definition := unwrapped(given), Definition):
+        mend = " For a study, use read_study(folder)." if isinstance(given, str | os.PathLike) else ""
+        raise LikecalError(f"The problem must be a likecal.Problem, not {given!r:.60}.{mend}")
+    return definition
+
+
+def as_prior(priors: Any) -> Prior:
+    prior: Prior
+    if isinstance(priors, Prior):
+        return priors
+    if hasattr(priors, "free_RVs"):
+        prior = JointPrior(priors)
+    elif isinstance(priors, Mapping) and all(isinstance(name, str) and name for name in priors):
+        if len(priors) > MAX_INPUTS:
+            raise LikecalError(f"There are {len(priors):,} inputs; the limit is {MAX_INPUTS:,}.")
+        prior = IndependentPrior(priors)
+    else:
+        raise LikecalError("The priors must map each input's name to its prior, or be a pm.Model.")
+    if not prior.dim:
+        raise LikecalError("No input varies, so there is nothing to calibrate. Give at least one a range.")
+    return prior
+
+
+def _checked_targets(targets: Any) -> dict[str, Target]:
+    if not isinstance(targets, Mapping) or not targets:
+        raise LikecalError("The targets must map at least one output's name to a target, such as Binomial(3, 10).")
+    for name, target in targets.items():
+        if not isinstance(name, str) or not isinstance(target, Target):
+            kinds = ", ".join(cls.__name__ for cls in TARGET_KINDS.values())
+            raise LikecalError(f"The target {name!r} must be named by text and be one of {kinds}, not {target!r:.60}.")
+    return dict(targets)
+
+
+def read_outputs(problem: Definition, given: Any, inputs: Mapping[str, Any] | None = None) -> Outputs:
+    """What a simulator returned, checked, with the targets' outputs in standard form.
+
+    Other outputs are kept if they are arrays of numbers or of text. Raises FailedRunError for None or NaN, and
+    OutputError for anything that cannot be right.
+    """
+    if given is None or (isinstance(given, float) and np.isnan(given)):
+        raise FailedRunError(f"The simulator returned {given}.")
+    if not isinstance(given, Mapping):
+        raise OutputError(f"The simulator must return a mapping of outputs by name, not {given!r:.80}.{_at(inputs)}")
+    outputs: Outputs = {}
+    for name, target in problem.targets.items():
+        if name not in given:
+            returned = ", ".join(repr(key) for key in list(given)[:20]) or "nothing"
+            raise OutputError(f"The simulator gave no output for the target {name!r}; it gave {returned}.{_at(inputs)}")
+        try:
+            outputs[name] = target.read(given[name])
+        except (OutputError, FailedRunError) as error:
+            raise type(error)(f"Target {name!r}: {error}.{_at(inputs)}") from None
+    outputs |= dict(_other_outputs(problem, given))
+    size = sum(array.size for array in outputs.values())
+    if size > MAX_OUTPUT_VALUES:
+        raise OutputError(f"One run gave {size:,} values; the limit is {MAX_OUTPUT_VALUES:,}. Return summaries.")
+    return outputs
+
+
+def _other_outputs(problem: Definition, given: Mapping[Any, Any]) -> Iterator[tuple[str, Array]]:
+    for name, value in given.items():
+        if name in problem.targets:
+            continue
+        with suppress(TypeError, ValueError):
+            pair = isinstance(value, tuple) and len(value) == 2
+            array = np.array(np.broadcast_arrays(*value) if pair else value)
+            yield str(name), array if array.dtype.kind == "U" else array.astype(float)
+
+
+def proportions_complaint(problem: Definition, outputs: Outputs, inputs: Mapping[str, Any] | None = None) -> str | None:
+    """The message for a run that seems to give proportions as counts: none is above 1, and some are fractions.
+
+    A model of expected counts can do the same where an epidemic dies out, so one such run among others proves nothing.
+    """
+    for name, target in problem.targets.items():
+        cell = target.fractional_cell(outputs[name])
+        if cell is not None:
+            return (
+                f"Target {name!r}: cell {target.labels[cell]!r} is a fraction and no cell is above 1, so these look "
+                f"like proportions. Return counts: multiply by the size of the simulated cohort.{_at(inputs)}"
+            )
+    return None
+
+
+def _at(inputs: Mapping[str, Any] | None) -> str:
+    return " Inputs: " + ", ".join(f"{name}={value:.6g}" for name, value in inputs.items()) + "." if inputs else ""
+
+
+def map_runs(function: Callable[[Array], Array], outputs: Sequence[Array]) -> Array:
+    """Apply `function` to stacks of one target's outputs. Runs may differ in R, so it must reduce over that axis."""
+    by_shape = defaultdict(list)
+    for index, output in enumerate(outputs):
+        by_shape[output.shape].append(index)
+    order, results = [], []
+    for shape, indices in by_shape.items():
+        step = max(1, 1_000_000 // int(np.prod(shape)))
+        order += indices
+        for start in range(0, len(indices), step):
+            results.append(function(np.stack([outputs[index] for index in indices[start : start + step]])))
+    return np.concatenate(results)[np.argsort(order)] if results else np.empty(0)
+
+
+def log_likelihoods(problem: Definition, runs: Sequence[Outputs | None]) -> Array:
+    """The log-likelihood of each run, summed over the sources. A failed run, None, has −inf."""
+    done = [run for run in runs if run is not None]
+    total = np.full(len(runs), -np.inf)
+    total[[run is not None for run in runs]] = sum(
+        map_runs(target.log_likelihood, [run[name] for run in done]) for name, target in problem.targets.items()
+    )
+    return total
+
+
+def missing_notes(problem: Definition) -> list[str]:
+    """A sentence for each target with blank observations."""
+    notes = []
+    for name, target in problem.targets.items():
+        blank = [repr(label) for label, present in zip(target.labels, target.present, strict=True) if not present]
+        if blank:
+            cells = ", ".join(blank[:8]) + (", ..." if len(blank) > 8 else "")
+            notes.append(f"Target {name!r}: {len(blank)} missing observation(s) left out (cell {cells}).")
+    return notes
+
+
+def target_named(problem: Definition, name: str) -> Target:
+    if name not in problem.targets:
+        raise LikecalError(f"There is no target {name!r}. {did_you_mean(name, problem.targets)}")
+    return problem.targets[name]
+
+
+def describe_problem(problem: Definition) -> Record:
+    """The priors and targets as data."""
+    targets = {name: target.describe() for name, target in problem.targets.items()}
+    return {"prior": problem.prior.describe(), "targets": targets}
+
+
+def restore_problem(record: Record) -> Definition:
+    """A problem with no simulator, from `describe_problem`. No code is run or imported."""
+    return Definition(None, restore_prior(record["prior"]), restore_targets(record["targets"]))
+
+
+def restore_targets(record: Record) -> dict[str, Target]:
+    return {
+        name: TARGET_KINDS[fields["kind"]](**{key: value for key, value in fields.items() if key != "kind"})
+        for name, fields in record.items()
+    }
+
+
+def restore_prior(record: Record) -> Prior:
+    if record["kind"] == "joint":
+        return StoredJointPrior(record)
+    return IndependentPrior(dict(zip(record["names"], map(restore_marginal, record["marginals"]), strict=True)))

@@ -1,0 +1,161 @@
+"""Runs as tables: results that are told, earlier runs that are imported, and the stored runs written out."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from likecal.arrays import Array
+from likecal.errors import LikecalError, OutputError
+from likecal.history import Batch, History, Plan, Run
+from likecal.problem.definition import Definition
+from likecal.simulators.calls import Order, as_run, failure
+from likecal.tables.columns import Header, Layout, is_pair
+
+OWN_COLUMNS = "id", "seed", "randomisation", "error"
+
+log = logging.getLogger("likecal")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What a table says of one run."""
+
+    id: Any
+    known: dict[str, Any]  # its seed and inputs, as far as the table has them
+    outputs: Any
+    error: str = ""
+    blank: bool = False
+
+    def as_run(self, problem: Definition, order: Order) -> Run:
+        try:
+            return failure(order, self.error) if self.error else as_run(problem.targets, order, self.outputs)
+        except OutputError as error:
+            raise OutputError(f"Run {self.id}: {error}") from None
+
+
+def check_names(problem: Definition, *, outputs: bool = True) -> None:
+    single = [name for name, target in problem.targets.items() if len(target.labels) == 1]
+    names = [*OWN_COLUMNS, *problem.inputs, *single] if outputs else ["id", "seed", *problem.inputs]
+    for name in names:
+        if names.count(name) > 1:
+            raise LikecalError(f"A table of runs would have two columns called {name!r}. Rename that input or target.")
+
+
+def read_entries(problem: Definition, frame: pd.DataFrame, *, needs_id: bool) -> list[Entry]:
+    """The table's runs, in order of id. Rows that share an id are one run's randomisations, or else copies."""
+    check_names(problem)
+    frame = frame.reset_index() if frame.index.name == "id" and "id" not in frame else frame
+    header = Header(frame.columns, "The table of runs")
+    own = {name: found for name in (*OWN_COLUMNS, *problem.inputs) if (found := header.find(name)) is not None}
+    if needs_id or "randomisation" in own:
+        header.require("id")
+    cells = {name: [_cell(value) for value in column.tolist()] for name, column in frame.items()}
+    nested = [name for name, column in cells.items() if any(isinstance(cell, tuple | list) for cell in column)]
+    layout = Layout(problem.targets, header, [*own.values(), header.find("seconds")], nested)
+    entries = []
+    for key, rows in _rows_by_run(cells, own, len(frame)):
+        first = {name: cells[column][rows[0]] for name, column in own.items()}
+        columns = {name: [column[row] for row in rows] for name, column in cells.items()}
+        known = {name: first[name] for name in ("seed", *problem.inputs) if name in first}
+        error = first.get("error")
+        blank = all(_is_blank(value) for name in layout.needed for value in columns[name])
+        entries.append(
+            Entry(key, known, layout.outputs(columns), error.strip() if isinstance(error, str) else "", blank)
+        )
+    return entries
+
+
+def _cell(value: Any) -> Any:
+    return np.nan if value is None or value is pd.NA else value
+
+
+def _is_blank(value: Any) -> bool:
+    return isinstance(value, float) and np.isnan(value)
+
+
+def _rows_by_run(cells: dict[Any, list[Any]], own: dict[str, Any], size: int) -> Iterator[tuple[Any, list[int]]]:
+    ids = cells[own["id"]] if "id" in own else range(1, size + 1)
+    parts = cells[own["randomisation"]] if "randomisation" in own else [0] * size
+    runs: dict[Any, dict[Any, int]] = {}
+    for row, (key, part) in enumerate(zip(ids, parts, strict=True)):
+        if _is_blank(key) or not isinstance(key, Real | str):
+            raise LikecalError(f"Row {row + 1} of the table of runs has no id.")
+        key = int(key) if isinstance(key, float) and key.is_integer() else key
+        first = runs.setdefault(key, {}).setdefault(0 if _is_blank(part) else part, row)
+        if first != row and any(str(column[first]) != str(column[row]) for column in cells.values()):
+            raise LikecalError(
+                f"The table has different rows for run {key}. Give a run one row, or number its rows in a column "
+                "called 'randomisation'."
+            )
+    for key in sorted(runs, key=_order):
+        yield key, [runs[key][part] for part in sorted(runs[key], key=_order)]
+
+
+def _order(key: Any) -> tuple[bool, Any]:
+    return isinstance(key, str), key
+
+
+def history_from_table(problem: Definition, frame: pd.DataFrame) -> History:
+    """Earlier runs, as one batch of stage "import". The order of the table's rows and columns does not matter."""
+    if not isinstance(frame, pd.DataFrame) or frame.empty:
+        raise LikecalError(f"Earlier runs must be a DataFrame with a row for each run, not {frame!r:.60}.")
+    prior, entries = problem.prior, read_entries(problem, frame, needs_id=False)
+    given = pd.DataFrame([entry.known for entry in entries])
+    inputs = prior.read_frame(given)
+    columns = [column for column, name in enumerate(prior.names) if name in given]
+    for row, column in np.argwhere(~np.isfinite(inputs))[:1]:
+        raise LikecalError(f"Earlier run {entries[row].id} has no value for the input {prior.names[column]!r}.")
+    cube, inputs = _place(problem, inputs, columns)
+    rows = np.lexsort(inputs.T[::-1])
+    rows = rows[np.isfinite(cube[rows]).all(1)]
+    if not len(rows):
+        raise LikecalError("None of the earlier runs lies inside the priors. Check their units, and the fixed inputs.")
+    if len(rows) < len(entries):
+        log.warning(f"{len(entries) - len(rows)} of {len(entries)} earlier runs are outside the priors, and left out.")
+    runs = []
+    for number, row in enumerate(rows):
+        seed = entries[row].known.get("seed")
+        seed = int(seed) if isinstance(seed, int | float) and abs(seed) < 2**63 else 0
+        runs.append(entries[row].as_run(problem, Order(number, seed, prior.mapping(inputs[row]))))
+    if all(run.outputs is None for run in runs):
+        raise LikecalError(f"Every one of the earlier runs failed. The first: {runs[0].message}")
+    return History((Batch(Plan("import", cube[rows], inputs[rows]), tuple(runs)),))
+
+
+def _place(problem: Definition, inputs: Array, given: list[int]) -> tuple[Array, Array]:
+    """Points in the cube, NaN where the priors rule them out, and the inputs with those not `given` filled in."""
+    prior = problem.prior
+    cube = prior.to_cube(inputs)
+    implied = prior.to_inputs(np.nan_to_num(cube, nan=0.5))
+    derived = [column for column in given if prior.names[column] not in prior.required]
+    agree = np.isclose(inputs[:, derived], implied[:, derived], rtol=1e-3, atol=0).all(1)
+    possible = agree & np.isfinite(prior.log_density(np.nan_to_num(cube, nan=0.5)))
+    implied[:, given] = inputs[:, given]
+    return np.where(possible[:, None], cube, np.nan), implied
+
+
+def table_of_runs(problem: Definition, history: History) -> pd.DataFrame:
+    """The runs in the form that `history_from_table` reads, with their targets' outputs."""
+    check_names(problem)
+    rows = []
+    for run, inputs in zip(history.runs, history.inputs, strict=True):
+        for number, cells in enumerate(_output_rows(problem, run.outputs) if run.outputs else [{}]):
+            own = {"id": run.id, "seed": run.seed, "randomisation": number, "seconds": run.seconds}
+            rows.append(own | problem.prior.mapping(inputs) | cells | {"error": run.message})
+    return pd.DataFrame(rows)
+
+
+def _output_rows(problem: Definition, outputs: Mapping[str, Array]) -> list[dict[str, float]]:
+    rows: list[dict[str, float]] = [{} for _ in range(max(outputs[name].shape[-2] for name in problem.targets))]
+    for name, target in problem.targets.items():
+        parts = {name: outputs[name][0], f"{name}.n": outputs[name][1]} if is_pair(target) else {name: outputs[name]}
+        for part, values in parts.items():
+            columns = [part] if len(target.labels) == 1 else [f"{part}[{label}]" for label in target.labels]
+            for row, cells in zip(rows, values.tolist(), strict=False):
+                row.update(zip(columns, cells, strict=True))
+    return rows

@@ -1,0 +1,1 @@
+"""Designs, sequential Monte Carlo, its moves, and resampling."""

@@ -1,0 +1,1 @@
+"""Calling a simulator: functions, programs, workers and executors."""

@@ -1,0 +1,181 @@
+"""One named sequence of batches, held in memory and, if there is a store, written through to it."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from likecal.arrays import Array, Record
+from likecal.history import Batch, History, Plan, Run
+from likecal.store.codec import decode, encode
+from likecal.store.database import explained
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    """A stored plan, whose runs have the ids `first`, `first + 1`, ..."""
+
+    plan: Plan
+    first: int
+    seeds: Array
+    origin: str  # a digest of runs that were made elsewhere; empty for the track's own
+
+    @property
+    def ids(self) -> range:
+        return range(self.first, self.first + len(self.plan))
+
+
+class Track:
+    """Every change is one transaction, made before the change in memory."""
+
+    def __init__(self, name: str, connection: sqlite3.Connection | None = None, path: Path = Path()) -> None:
+        self.name, self.path, self._connection = name, path, connection
+        self._clear()
+        if connection:
+            with explained(path):
+                self._load(connection)
+
+    def _clear(self) -> None:
+        self._id: int | None = None
+        self.definition: Record = {}  # the problem, the seed and the settings
+        self.simulator: Record = {}  # its fingerprint
+        self.planned: list[Planned] = []
+        self.runs: dict[int, Run] = {}
+        self.records: dict[str, Record] = {}
+        self._history = History()
+
+    def _load(self, connection: sqlite3.Connection) -> None:
+        def rows(query: str) -> list[Any]:
+            return connection.execute(query, [self._id]).fetchall()
+
+        query = "SELECT id, definition, simulator FROM tracks WHERE name = ? AND current"
+        with connection:
+            connection.execute("BEGIN")  # one view of the file, kept only while copying, so that a writer hardly waits
+            if not (track := connection.execute(query, [self.name]).fetchone()):
+                return
+            self._id = track[0]
+            plans = rows("SELECT plan FROM batches WHERE track = ? ORDER BY number")
+            records = rows("SELECT name, record FROM records WHERE track = ?")
+            runs = rows("SELECT id, seed, outputs, seconds, status, message FROM runs WHERE track = ?")
+        self.definition, self.simulator = decode(track[1]), decode(track[2])
+        self.planned = [self._planned(data) for (data,) in plans]
+        self.records = {name: decode(data) for name, data in records}
+        seeds = {
+            i: seed for planned in self.planned for i, seed in zip(planned.ids, planned.seeds.tolist(), strict=True)
+        }
+        while runs:
+            run_id, seed, outputs, seconds, status, message = runs.pop()
+            if seeds.pop(run_id, None) != seed or (outputs is None) != (status == "failed"):
+                raise ValueError(f"run {run_id!r:.20} does not agree with its plan")
+            self.runs[run_id] = Run(run_id, seed, None if outputs is None else decode(outputs), seconds, message)
+
+    @staticmethod
+    def _planned(data: bytes) -> Planned:
+        record = decode(data)
+        return Planned(Plan(**record["plan"]), record["first"], record["seeds"], record["origin"])
+
+    @property
+    def stored(self) -> bool:
+        return self._connection is not None
+
+    @property
+    def size(self) -> int:
+        """The number of runs planned, finished or not."""
+        return self.planned[-1].ids.stop if self.planned else 0
+
+    @property
+    def history(self) -> History:
+        """The batches before the first that is unfinished."""
+        for planned in self.planned[len(self._history.batches) :]:
+            if self.owed(planned):
+                break
+            self._history += History((Batch(planned.plan, tuple(self.runs[run_id] for run_id in planned.ids)),))
+        return self._history
+
+    @property
+    def pending(self) -> Planned | None:
+        finished = len(self.history.batches)
+        return self.planned[finished] if finished < len(self.planned) else None
+
+    def batch_of(self, run_id: int) -> Planned:
+        last = self.planned[-1]
+        return last if run_id >= last.first else next(planned for planned in self.planned if run_id in planned.ids)
+
+    def owed(self, planned: Planned) -> list[int]:
+        return [run_id for run_id in planned.ids if run_id not in self.runs]
+
+    def own_runs(self) -> list[Run]:
+        """The finished runs that were not made elsewhere, in order."""
+        own = (run_id for planned in self.planned if not planned.origin for run_id in planned.ids)
+        return [self.runs[run_id] for run_id in own if run_id in self.runs]
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        assert self._connection
+        with explained(self.path), self._connection:
+            yield self._connection
+
+    def begin(self, definition: Record) -> None:
+        """Start afresh. What the store had under this name stays in the file, but is no longer current."""
+        self._clear()
+        if self.stored:
+            with self._transaction() as sql:
+                sql.execute("UPDATE tracks SET current = 0 WHERE name = ?", [self.name])
+                row = [self.name, encode(definition), encode({})]
+                self._id = sql.execute("INSERT INTO tracks VALUES (NULL, ?, 1, ?, ?)", row).lastrowid
+        self.definition = definition
+
+    def revise(self, definition: Record, simulator: Record) -> None:
+        if self.stored:
+            with self._transaction() as sql:
+                row = [encode(definition), encode(simulator), self._id]
+                sql.execute("UPDATE tracks SET definition = ?, simulator = ? WHERE id = ?", row)
+        self.definition, self.simulator = definition, simulator
+
+    def add_plan(self, plan: Plan, seeds: Array, origin: str = "", runs: Sequence[Run] = ()) -> Planned:
+        """Even with no store the plan goes through the codec, so that a resumed job sees the same as any other."""
+        parts = {field.name: getattr(plan, field.name) for field in fields(plan)}
+        data = encode({"plan": parts, "first": self.size, "seeds": seeds, "origin": origin})
+        if self.stored:
+            with self._transaction() as sql:
+                row = [self._id, len(self.planned), plan.stage, len(plan), data]
+                sql.execute("INSERT INTO batches VALUES (?, ?, ?, ?, ?)", row)
+                self._insert(sql, runs)
+        self.planned.append(self._planned(data))
+        self.runs.update((run.id, run) for run in runs)
+        return self.planned[-1]
+
+    def add_runs(self, runs: Sequence[Run]) -> None:
+        if self.stored:
+            with self._transaction() as sql:
+                self._insert(sql, runs)
+        for run in runs:
+            self.runs[run.id] = run
+
+    def _insert(self, sql: sqlite3.Connection, runs: Iterable[Run]) -> None:
+        for run in runs:
+            status, outputs = ("failed", None) if run.outputs is None else ("done", encode(run.outputs))
+            row = [self._id, run.id, run.seed, status, run.seconds, run.message, outputs]
+            sql.execute("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+
+    def set_aside(self, ids: Sequence[int]) -> None:
+        """Make these runs owed again. Their rows move to another table."""
+        if not ids:
+            return
+        if self.stored:
+            with self._transaction() as sql:
+                keys = [(self._id, run_id) for run_id in ids]
+                sql.executemany("INSERT INTO set_aside SELECT * FROM runs WHERE track = ? AND id = ?", keys)
+                sql.executemany("DELETE FROM runs WHERE track = ? AND id = ?", keys)
+        for run_id in ids:
+            del self.runs[run_id]
+        self._history = History()
+
+    def put(self, name: str, record: Record) -> None:
+        data = encode(record)
+        if self.stored:
+            with self._transaction() as sql:
+                sql.execute("INSERT OR REPLACE INTO records VALUES (?, ?, ?)", [self._id, name, data])
+        self.records[name] = decode(data)

@@ -1,0 +1,1 @@
+"""StudyFile files: calibration.toml and the tables that it names."""

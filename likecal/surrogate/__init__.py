@@ -1,0 +1,1 @@
+"""The emulated likelihood, and the choice of runs that refine it."""

@@ -1,0 +1,99 @@
+"""Runs as the emulators see them: residuals, and a weight that says how much each one matters."""
+
+from dataclasses import dataclass
+from functools import partial
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from likecal.arrays import Array, Outputs
+from likecal.history import Batch, History
+from likecal.problem.definition import Definition, map_runs
+from likecal.problem.target import Target
+
+MOST_RUNS = 4000  # beyond this, more runs hardly improve a proposal
+PLATEAU = 40.0  # the least deviance within which runs have full weight
+LARGEST_RESIDUAL = 1e12
+
+_summaries: WeakKeyDictionary[Target, WeakKeyDictionary[Batch, dict[str, Array]]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """The runs that finished. For a source without hard bounds, log L = peak − Σ residual² / 2."""
+
+    rows: Array  # their places in the history
+    x: Array  # the emulators' coordinates
+    outputs: list[Outputs]
+    residuals: dict[str, Array]  # (runs, cells), averaged over randomisations
+    peaks: dict[str, Array]
+    log_likelihood: Array  # of the sources without hard bounds
+    deviance: Array  # −2 log L above the best run's, with hard bounds softened
+    failed_x: Array
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @property
+    def weights(self) -> Array:
+        return self.weights_at(self.deviance)
+
+    def weights_at(self, deviance: Array) -> Array:
+        """1 for runs near the data, and falling beyond, so that the rest only say where the fit is bad.
+
+        The plateau is wider than the simulator's noise, so no run gains weight by luck.
+        """
+        rank = min(max(2 * self.x.shape[1] + 5, len(self) // 10), len(self) - 1)
+        return falling_weights(deviance, max(PLATEAU, np.sort(self.deviance)[rank]))
+
+
+def falling_weights(deviance: Array, plateau: float) -> Array:
+    return np.maximum(plateau / np.maximum(deviance, plateau), 1e-40) ** 1.5
+
+
+def training_runs(problem: Definition, history: History) -> Training:
+    """At most MOST_RUNS runs: the first ones, which cover the prior, and the last, which cover the posterior."""
+    chosen = np.ones(len(history), bool)
+    chosen[MOST_RUNS // 3 : max(len(history) - 2 * MOST_RUNS // 3, 0)] = False
+    used = np.unique(history.batch_of[chosen])
+    among = chosen[np.isin(history.batch_of, used) & ~history.failed]
+    residuals, peaks = {}, {}
+    log_likelihood, softened = np.zeros(among.sum()), np.zeros(among.sum())
+    for name, target in problem.targets.items():
+        parts = [_summary(name, target, history.batches[index]) for index in used]
+        table = np.concatenate([part for part in parts if len(part)])[among]
+        residuals[name], peaks[name] = table[:, 2:], table[:, 1]
+        log_likelihood += table[:, 0]
+        softened += 3 * (table[:, 2:] ** 2).sum(1) * target.hard  # a uniform on ±1 has variance 1/3
+    deviance, done = softened - 2 * log_likelihood, chosen & ~history.failed
+    return Training(
+        rows=np.flatnonzero(done),
+        x=problem.prior.coordinates(history.cube[done]),
+        outputs=[outputs for outputs, keep in zip(history.outputs, chosen, strict=True) if keep and outputs],
+        residuals=residuals,
+        peaks=peaks,
+        log_likelihood=log_likelihood,
+        deviance=deviance - deviance.min(),
+        failed_x=problem.prior.coordinates(history.cube[chosen & history.failed]),
+    )
+
+
+def _summary(name: str, target: Target, batch: Batch) -> Array:
+    """A row for each finished run: log-likelihood, peak, residuals. It is worked out once for a batch."""
+    known = _summaries.setdefault(target, WeakKeyDictionary()).setdefault(batch, {})
+    if name not in known:
+        known[name] = map_runs(partial(_summarise, target), [run.outputs[name] for run in batch.runs if run.outputs])
+    return known[name]
+
+
+def _summarise(target: Target, outputs: Array) -> Array:
+    residuals = target.residuals(outputs)
+    if target.hard:
+        exact = np.zeros((len(outputs), 2))
+    else:
+        wild = np.abs(residuals).max((1, 2)) > 1e4  # the peak would be lost in rounding
+        with np.errstate(over="ignore", invalid="ignore"):
+            peak = (target.log_likelihoods(outputs) + 0.5 * (residuals**2).sum(-1)).mean(1)
+        log_likelihood = np.maximum(target.log_likelihood(outputs), -(LARGEST_RESIDUAL**2))
+        exact = np.column_stack([log_likelihood, np.where(wild, np.nan, peak)])
+    return np.column_stack([exact, np.clip(residuals, -LARGEST_RESIDUAL, LARGEST_RESIDUAL).mean(1)])

@@ -1,0 +1,1 @@
+"""Files as people save them: encodings, grids, numerals and workbooks."""

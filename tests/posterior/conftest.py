@@ -1,0 +1,1 @@
+from tests.calibration.conftest import *  # noqa: F403
