@@ -1,1 +1,1 @@
-"""StudyFile files: calibration.toml and the tables that it names."""
+"""Study files: calibration.toml and the tables that it names."""

@@ -16,7 +16,8 @@ from likecal.simulators.vectorised import Vectorised
 from likecal.studies.priors import read_priors
 from likecal.studies.run_files import runs_frame
 from likecal.studies.sections import Section, read_study_file
-from likecal.studies.targets import TABLE_KEYS, open_table, read_target
+from likecal.studies.table_keys import TABLE_KEYS, open_table
+from likecal.studies.targets import read_target
 from likecal.surrogate.settings import Settings
 
 EXECUTION_KEYS = "workers", "timeout", "retries"
