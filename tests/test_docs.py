@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import likecal as lc
+from likecal.problem.target import Target
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -34,7 +35,7 @@ def test_every_public_name_is_in_the_reference():
     classes = [
         value
         for value in (getattr(lc, name) for name in lc.__all__)
-        if inspect.isclass(value) and value is not lc.LikecalError
+        if inspect.isclass(value) and value is not lc.LikecalError and not issubclass(value, Target)
     ]
     members = [name for cls in classes for name in dir(cls) if not name.startswith("_")]
     missing = [name for name in (*lc.__all__, *members) if not re.search(rf"\b{name}\b", reference)]

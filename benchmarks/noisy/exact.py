@@ -1,8 +1,8 @@
 """Exact posteriors of the noisy tasks, by importance sampling with a particle filter's unbiased estimates of E[L]."""
 
+from functools import cache
 from pathlib import Path
 from typing import Any
-from functools import cache
 
 import numpy as np
 from scipy import stats

@@ -87,7 +87,13 @@ def _from_prior(problem, runs, stage="sample"):
     """A posterior whose proposal is the prior, which needs no emulator."""
     rng, prior = np.random.default_rng(0), problem._record.prior
     cube = prior.sample(runs, rng)
-    plan = Plan(stage, cube, prior.to_inputs(cube), np.zeros(runs) if stage == "sample" else None)
+    plan = Plan(
+        stage,
+        cube,
+        prior.to_inputs(cube),
+        np.zeros(runs) if stage == "sample" else None,
+        {"independent": runs, "log_mass_variance": 0.0, "outside": np.zeros(runs, bool)},
+    )
     outputs = [read_outputs(problem._record, problem.simulator(prior.mapping(row), rng)) for row in plan.inputs]
     batch = Batch(plan, tuple(Run(index, index + 1, each) for index, each in enumerate(outputs)))
     return wrapped(lc.Posterior, Result(Study(problem._record, 0, Settings()), problem._record, History((batch,))))

@@ -185,7 +185,7 @@ def test_a_harmless_edit_is_accepted_after_repeating_a_few_runs(tmp_path, caplog
 def test_a_prediction_is_made_again_when_its_simulator_changes(tmp_path):
     def costs(price):
         with open_job(
-            toys.problem(lambda x, rng: {"cost": price, "peak": 0}), tmp_path, "predict/policy", 1, {}
+            toys.problem(lambda x, rng: {"cost": price, "peak": 0})._record, tmp_path, "predict/policy", 1, {}
         ) as job:
             return {float(run["cost"]) for run in job.drive(toys.planner([30]), Execution(), targets=False).outputs}
 
