@@ -41,7 +41,7 @@ def cohort(state: State, x: State, year: int, rng: np.random.Generator) -> State
 
 
 def villages(state: State, x: State, village: int, rng: np.random.Generator) -> State:
-    """The final size in each of ten villages of 300, from one case. Each dies out or takes off. It is no time series."""
+    """The final size in each of ten villages of 300, from one case. Each dies out or takes off."""
     s = rng.binomial(np.full(np.shape(state["attacked"]), 299), 1 - x["immune"])
     i, attacked = np.ones_like(s), np.ones_like(s)
     while np.any(i):
