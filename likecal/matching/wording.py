@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from likecal.matching.cells import cell_values
+from likecal.matching.failures import failure_sentences
 from likecal.problem.definition import missing_notes
 
 if TYPE_CHECKING:
@@ -34,7 +35,11 @@ def wave_table(region: "Match") -> pd.DataFrame:
 
 
 def warnings_for(region: "Match") -> list[str]:
-    sentences = [*_no_match(region), *_failures(region), *missing_notes(region.problem)]
+    sentences = [
+        *_no_match(region),
+        *failure_sentences(region.problem.inputs, region.history),
+        *missing_notes(region.problem),
+    ]
     waves, cloud = region.nest.waves, region.nest.cloud
     left_out = [region.names[report.cell] for report in waves[-1].diagnostics if report.left_out] if waves else []
     if left_out and not cloud.empty:
@@ -82,28 +87,3 @@ def _conflict(region: "Match", cells: tuple[int, ...]) -> str:
         f"The target {names} is out of reach: it is {float(check.link.back(np.array(check.centre))):.4g}, and the runs "
         f"gave {np.nanmin(values):.4g} to {np.nanmax(values):.4g}."
     )
-
-
-def _failures(region: "Match") -> list[str]:
-    history = region.history
-    if not history.failed.any():
-        return []
-    first, inputs = history.runs[int(history.failed.argmax())], history.inputs
-    where = [
-        f"{name} from {inputs[history.failed, column].min():.4g} to {inputs[history.failed, column].max():.4g}"
-        for column, name in enumerate(region.problem.inputs)
-        if _narrow(inputs[:, column], history.failed)
-    ]
-    place = f", all with {' and '.join(where[:4])}" if where else ""
-    message = (first.message.strip().splitlines() or ["no message"])[-1]
-    return [
-        f"{history.failed.sum():,} of {len(history):,} runs failed{place}. The first, with seed {first.seed}: {message}"
-    ]
-
-
-def _narrow(values: np.ndarray, failed: np.ndarray) -> bool:
-    """Whether the failures span too few of the runs for that to be chance."""
-    share = np.mean((values >= values[failed].min()) & (values <= values[failed].max()))
-    distinct = len(np.unique(values[failed]))
-    count = distinct if distinct > 3 else int(failed.sum())
-    return bool(share < 0.8 and count * share ** (count - 1) < 0.01)

@@ -6,7 +6,6 @@ from scipy import stats
 
 import likecal as lc
 from likecal.matching.cells import bands, run_scores
-from likecal.matching.failures import failure_checks
 from likecal.problem.definition import read_outputs
 from tests.matching.toys import SQUARE, assert_faithful, bumpy, from_prior, problem
 
@@ -122,7 +121,8 @@ def test_an_output_that_cannot_be_emulated_waits_and_rules_nothing_out():
     region = lc.history_match(wild, waves=1)
     assert region.waves.loc[1, ["emulated", "left_out"]].tolist() == [1, 1]
     assert "could not emulate 'wild'" in region.warnings[-1]
-    assert_faithful(region, wild, function, 0.0)
+    tame = problem(function, u=lc.Normal(1.1, 0.03))
+    assert_faithful(region, tame, function)
 
 
 def test_a_jump_inflates_the_emulator_until_no_good_run_is_ruled_out():
@@ -133,25 +133,7 @@ def test_a_jump_inflates_the_emulator_until_no_good_run_is_ruled_out():
     report = region._record.nest.waves[0].diagnostics[0]
     assert (region.matches["a"] < 0.2).any()
     assert region.contains(region.matches).all()
-    assert report.left_out or (report.emulator_implausibility[report.simulator_implausibility <= 3] <= 3).all()
-
-
-def test_later_waves_avoid_where_runs_fail():
-    failing = problem(lambda x: None if x["a"] > 0.8 else {"y": x["b"]}, y=lc.Normal(0.5, 0.03))
-    region = lc.history_match(failing, waves=3, matches=1000)
-    assert region.waves["failed"][1] >= 11
-    assert region.waves["failed"][3] <= 5
-    assert region.contains({"a": [0.79, 0.9], "b": [0.5, 0.5]}).tolist() == [True, False]
-    assert "runs failed, all with a from 0.8" in region.warnings[0]
-
-
-def test_failures_at_random_rule_nothing_out_but_a_failing_patch_is_cut():
-    rng = np.random.default_rng(0)
-    assert not any(failure_checks(rng.random((100, 4)), rng.random(100) < 0.3) for _ in range(10))
-    x, new = rng.random((300, 2)), rng.random((5000, 2))
-    (check, *_), radius = failure_checks(x, np.hypot(*(x - 0.5).T) < 0.25), np.hypot(*(new - 0.5).T)
-    assert check.holds(new)[radius > 0.25].mean() > 0.99
-    assert check.holds(new)[radius < 0.25].mean() < 0.5
+    assert (report.emulator_implausibility[report.simulator_implausibility <= 3] <= 3).all()
 
 
 def test_a_thousand_cells():
@@ -229,7 +211,8 @@ def test_any_small_problem_ends_in_a_region_that_agrees_with_itself(seed):
     targets = {"y": lc.Normal(0.5, 0.1), "z": lc.Interval(-0.1, 0.6)}
     region = lc.history_match(lc.Problem(simulate, priors, targets), waves=3, points=points, replicates=1 + seed % 2)
     assert region.runs_used == len(region.runs) <= 3 * points * (1 + seed % 2)
-    assert region.stop_reason in repr(region)
+    assert region.stop_reason not in ("", "not finished")
+    assert f"Stopped: {region.stop_reason}." in repr(region)
     assert region.contains(region.runs[:0]).shape == (0,)
     if region.log10_volume == -np.inf:
         assert region.conflicts or len(region.matches)

@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 from likecal.arrays import Array
 from likecal.emulators.kernels import squared_distances
 from likecal.matching.space.space import Space
+from likecal.sampling.resampling import effective_size, systematic
 
 CENTRES, LINES, PILOT = 250, 50, 1000
 MOST_DRAWS = 60  # for each point that is wanted
@@ -48,16 +49,16 @@ def importance_sample(space: Space, known: Array, size: int, rng: np.random.Gene
     """
     centres = np.vstack([rng.permutation(known)[:CENTRES], boundary_points(space, known, LINES, rng)])
     mixtures = _mixtures(centres, known)
-    best = int(np.argmax([_effective_size(_weighted(space, [mixture], PILOT, rng)[1]) for mixture in mixtures]))
+    best = int(np.argmax([effective_size(_weighted(space, [mixture], PILOT, rng)[1]) for mixture in mixtures]))
     chosen, points, log_weights = mixtures[max(best - 1, 0) : best + 1], known[:0], np.empty(0)
     step = 2 * max(size, PILOT)
     for drawn in range(step, MOST_DRAWS * step // 2 + 1, step):
         new, new_weights = _weighted(space, chosen, step, rng)
         points, log_weights = np.vstack([points, new]), np.concatenate([log_weights, new_weights])
-        if _effective_size(log_weights) >= size:
+        if effective_size(log_weights) >= size:
             total = logsumexp(log_weights)
             return points[resample(np.exp(log_weights - total), size, rng)], float(total - np.log(drawn))
-        if _effective_size(log_weights) < size * drawn / (MOST_DRAWS * step / 2):
+        if effective_size(log_weights) < size * drawn / (MOST_DRAWS * step / 2):
             break
     return None
 
@@ -65,8 +66,7 @@ def importance_sample(space: Space, known: Array, size: int, rng: np.random.Gene
 def resample(weights: Array, size: int, rng: np.random.Generator) -> Array:
     """Systematic resampling, shuffled: each row comes up within one of its expected number of times."""
     order = rng.permutation(len(weights))
-    marks = (rng.random() + np.arange(size)) / size * weights.sum()
-    return rng.permutation(order[np.minimum(np.searchsorted(np.cumsum(weights[order]), marks), len(order) - 1)])
+    return rng.permutation(order[systematic(weights[order], size, rng)])
 
 
 def _mixtures(centres: Array, known: Array) -> list[PointMixture]:
@@ -91,7 +91,3 @@ def _weighted(space: Space, mixtures: list[PointMixture], size: int, rng: np.ran
         return cube, np.empty(0)
     proposal = logsumexp([mixture.log_density(cube) for mixture in mixtures], axis=0) - np.log(len(mixtures))
     return cube, space.log_density(cube) - proposal
-
-
-def _effective_size(log_weights: Array) -> float:
-    return float(np.exp(2 * logsumexp(log_weights) - logsumexp(2 * log_weights))) if len(log_weights) else 0.0
