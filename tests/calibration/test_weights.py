@@ -1,0 +1,95 @@
+"""Proposals and importance weights by themselves, with no emulator and no simulator."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import ndtr, ndtri
+
+import likecal as lc
+from likecal.calibration.proposal import Tempered, propose
+from likecal.calibration.weights import weigh
+from likecal.history import Batch, History, Plan, Run
+from likecal.problem.definition import define, read_outputs
+from likecal.sampling.smc import anneal, from_prior
+from tests.sampling import known
+
+
+@cache
+def tempered(alpha):
+    rng = np.random.default_rng(0)
+    flat = anneal(from_prior(known.density(), rng), 0.3 * alpha, rng)
+    return Tempered(flat, anneal(flat, alpha, rng))
+
+
+@pytest.mark.parametrize(
+    ("alphas", "inside"),
+    [([0.9], None), ([0.9], lambda cube: cube[:, 1] < 0.8), ([0.9, 0.4], None)],
+    ids=["plain", "thinned outside a region", "with a scenario"],
+)
+def test_a_proposal_has_the_density_that_it_states_and_that_integrates_to_one(alphas, inside):
+    """If q is the density of the draws, the mean of g / q is 1 for any density g. One that is off by a factor shows."""
+    cube, log_proposal, notes = propose(list(map(tempered, alphas)), 3000, "smc", inside, np.random.default_rng(1))
+    z = ndtri(cube)
+    for mode in known.MODES:
+        ratios = np.exp(mode.logpdf(z) - stats.norm.logpdf(z).sum(1) - log_proposal)
+        error = np.sqrt(ratios.var() / notes["independent"] + notes["log_mass_variance"])
+        assert abs(ratios.mean() - 1) < 4 * error < 0.2
+    weights = np.exp(known.log_likelihood(cube) - known.LOG_MASS - log_proposal)
+    tail = sum(
+        share * ndtr((mode.mean[1] - ndtri(0.8)) / np.sqrt(mode.cov[1, 1]))
+        for share, mode in zip(known.SHARES, known.MODES, strict=True)
+    )
+    assert abs(weights.mean() - 1) < 4 * np.sqrt(stats.sem(weights) ** 2 + notes["log_mass_variance"]) < 0.05
+    assert abs(np.mean(weights * (cube[:, 1] > 0.8)) - tail) < 4 * stats.sem(weights * (cube[:, 1] > 0.8))
+
+
+PROBLEM = define(None, {"a": (0, 1)}, {"y": lc.Normal(0.4, 0.05)})
+NOISE, SD = 0.04, np.hypot(0.05, 0.04)  # of a run, and so of the posterior
+
+
+def batch(proposal, size, rng, independent=1.0):
+    cube = proposal.rvs((size, 1), random_state=rng)
+    outputs = [read_outputs(PROBLEM, {"y": y}) for y in rng.normal(cube[:, 0], NOISE)]
+    notes = {"independent": independent * size, "log_mass_variance": 0.0}
+    plan = Plan("sample", cube, cube, proposal.logpdf(cube[:, 0]), notes)
+    return Batch(plan, tuple(Run(0, 0, output) for output in outputs))
+
+
+def errors(history):
+    """Of the mean, the sd and the evidence, in the standard errors that the weights claim."""
+    weights = weigh(PROBLEM, history)
+    a = history.inputs[weights.rows, 0]
+    mean = weights.normalised @ a
+    sd = np.sqrt(weights.normalised @ (a - mean) ** 2)
+    scale = SD / np.sqrt(weights.ess)
+    return (mean - 0.4) / scale, (sd - SD) / scale * np.sqrt(2), weights.evidence[0] / weights.evidence[1]
+
+
+def test_pooled_batches_give_the_posterior_with_the_error_that_they_claim():
+    rng, proposals = np.random.default_rng(2), [stats.uniform(), stats.beta(6, 5), stats.beta(12, 18)]
+    found = np.array([errors(History(tuple(batch(q, 150, rng) for q in proposals))) for _ in range(40)])
+    assert (abs(found.mean(0)) < 4 / np.sqrt(len(found))).all()
+    assert ((found.std(0) > 0.5) & (found.std(0) < 1 + 4 / np.sqrt(2 * len(found)))).all()
+
+
+def test_the_check_catches_weights_that_leave_out_the_proposal():
+    drawn = batch(stats.beta(12, 12), 450, np.random.default_rng(3))
+    wrong = replace(drawn, plan=replace(drawn.plan, log_proposal=np.zeros(450)))
+    assert np.abs(errors(History((drawn,)))).max() < 4 < np.abs(errors(History((wrong,)))).max()
+
+
+def test_only_sampled_runs_that_finished_have_weight():
+    rng = np.random.default_rng(4)
+    chosen, sampled = batch(stats.uniform(), 20, rng), batch(stats.beta(12, 18), 100, rng)
+    chosen = replace(chosen, plan=replace(chosen.plan, stage="refine", log_proposal=None))
+    weights = weigh(PROBLEM, History((chosen, replace(sampled, runs=(Run(0, 0, None), *sampled.runs[1:])))))
+    assert weights.rows.tolist() == list(range(20, 120))
+    assert np.flatnonzero(weights.normalised == 0).tolist() == [0]
+
+
+def test_chains_that_did_not_mix_are_worth_no_more_than_their_independent_draws():
+    mixed, stuck = (batch(stats.beta(12, 18), 400, np.random.default_rng(5), share) for share in (1, 0.05))
+    assert weigh(PROBLEM, History((stuck,))).ess < 20 < 150 < weigh(PROBLEM, History((mixed,))).ess
