@@ -114,7 +114,7 @@ def test_an_ordering_and_shares_from_a_pymc_model(tmp_path):
     assert_matches(result, result.points["a"], A, likelihood)
     assert_matches(result, result.points["shares[0]"], LINE, stats.beta.pdf(LINE, 11, 62))
     evidence = np.log(2 * likelihood.mean()) + stats.dirichlet_multinomial.logpmf([10, 20, 40], [1, 1, 1], 70)
-    assert abs(result.log_evidence - evidence) < 4 * result.log_evidence_error
+    assert abs(result.log_evidence - evidence) < 4 * result.log_evidence_error < 0.5
     loaded = lc.load(tmp_path)
     assert loaded.reliable and loaded.summary().equals(result.summary())
     with pytest.raises(lc.LikecalError, match=r"load\(path, problem\)"):

@@ -10,7 +10,7 @@ from tests.calibration import grid
 def test_a_new_lambda_gives_the_grids_posterior_and_evidence(posterior, lam):
     result, answer = posterior.reweight(lam=lam), grid.exact(**lam)
     grid.assert_matches(result, answer)
-    assert abs(result.log_evidence - answer[2]) < 4 * result.log_evidence_error
+    assert abs(result.log_evidence - answer[2]) < 4 * result.log_evidence_error < 0.5
     assert result.runs_used == posterior.runs_used
     assert posterior.problem.targets["positive"].lam == 0.3
 

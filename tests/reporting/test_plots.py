@@ -53,7 +53,7 @@ def test_awkward_names_are_drawn_as_text_and_no_state_changes(name):
         before, held = dict(dict.items(matplotlib.rcParams)), plt.get_fignums()
         figure = getattr(plots, name)(result)
         assert (dict(dict.items(matplotlib.rcParams)), plt.get_fignums()) == (before, held)
-    assert figure.axes
+    assert any(axes.has_data() for axes in figure.axes)
     assert_fits(figure)  # the names are not valid mathtext, so drawing them as that would raise
     assert not any(
         text.get_parse_math() or text.get_usetex() for text in figure.findobj(Text) if "$" in text.get_text()
@@ -177,7 +177,7 @@ def test_space_removed_agrees_with_the_volume():
 def test_a_joint_prior_can_be_sliced_only_with_its_model():
     region, loaded = studies.joint()[2:]
     for plot in plots.slices, plots.lattice:
-        assert plot(region).axes
+        assert any(axes.has_data() for axes in plot(region).axes)
         assert "load(path, problem)" in plot(loaded).get_label()
 
 
