@@ -19,8 +19,7 @@ if TYPE_CHECKING:
     from likecal.api.region import Region
     from likecal.api.sensitivity import Sensitivity
     from likecal.errors import LikecalError
-    from likecal.problem.counts import Binomial, Multinomial, Poisson
-    from likecal.problem.measures import Interval, Normal
+    from likecal.problem.kinds import Binomial, Interval, LogLikelihood, Multinomial, NegativeBinomial, Normal, Poisson
     from likecal.simulators.command import Command
     from likecal.simulators.vectorised import Vectorised
     from likecal.studies.study_file import read_study
@@ -31,7 +30,9 @@ __all__ = [
     "Command",
     "Interval",
     "LikecalError",
+    "LogLikelihood",
     "Multinomial",
+    "NegativeBinomial",
     "Normal",
     "Pilot",
     "Poisson",
@@ -51,14 +52,16 @@ __all__ = [
 
 _HOMES = {
     "AskTell": "api.calibrate",
-    "Binomial": "problem.counts",
+    "Binomial": "problem.kinds",
     "Command": "simulators.command",
-    "Interval": "problem.measures",
+    "Interval": "problem.kinds",
     "LikecalError": "errors",
-    "Multinomial": "problem.counts",
-    "Normal": "problem.measures",
+    "LogLikelihood": "problem.kinds",
+    "Multinomial": "problem.kinds",
+    "NegativeBinomial": "problem.kinds",
+    "Normal": "problem.kinds",
     "Pilot": "api.pilot",
-    "Poisson": "problem.counts",
+    "Poisson": "problem.kinds",
     "Posterior": "api.posterior",
     "Problem": "api.problem",
     "Region": "api.region",

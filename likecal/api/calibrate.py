@@ -19,7 +19,7 @@ from likecal.handles import unwrapped, wrapped
 from likecal.history import Batch, History, Plan
 from likecal.matching.result import Match, load_region
 from likecal.posterior.result import Result
-from likecal.problem.definition import Definition, checked_problem, describe_problem, read_outputs
+from likecal.problem.definition import Definition, checked_problem, describe_problem, read_again
 from likecal.problem.revision import scenario_problems
 from likecal.runs.job import Execution, Job, open_job, read_store
 from likecal.runs.run_tables import history_from_table
@@ -188,6 +188,9 @@ def _runs_of(region: Match | None, problem: Definition) -> History:
         raise LikecalError("The region was matched under other priors. Use the same ones, or leave the region out.")
     batches = []
     for batch in region.history.batches:
-        runs = tuple(replace(run, outputs=run.outputs and read_outputs(problem, run.outputs)) for run in batch.runs)
+        runs = tuple(
+            replace(run, outputs=run.outputs and read_again(problem, region.problem, run.outputs, inputs))
+            for run, inputs in zip(batch.runs, map(problem.prior.mapping, batch.plan.inputs), strict=True)
+        )
         batches.append(Batch(Plan("import", batch.plan.cube, batch.plan.inputs), runs))
     return History(tuple(batches))

@@ -52,8 +52,8 @@ class Pilot(Handle[Trial]):
 
     def _cell(self, name: str, cell: str | None) -> tuple[CountTarget, int]:
         target = target_named(self._record.problem, name)
-        if not isinstance(target, CountTarget):
-            raise LikecalError(f"The target {name!r} is not a count, so it has no λ.")
+        if not (isinstance(target, CountTarget) and target.smoothed):
+            raise LikecalError(f"The target {name!r} is not a count that is smoothed, so it has no λ.")
         if cell is None:
             informative = np.nan_to_num(target.unit_variance(target.estimate)) > 0
             return target, int(np.where(informative, target.observed, -1).argmax())

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from likecal.errors import FailedRunError, OutputError
+from likecal.errors import FailedRunError, LikecalError, OutputError
 from likecal.handles import Handle
 from likecal.problem.definition import Definition, define, log_likelihoods, proportions_complaint, read_outputs
 from likecal.problem.target import Target
@@ -45,10 +45,25 @@ class Problem(Handle[Definition]):
         """The names of the simulator's inputs."""
         return self._record.inputs
 
-    def log_likelihood(self, outputs: Mapping[str, Any]) -> float:
-        """One run's smoothed log-likelihood, constants included. A run that gave None or NaN has −inf."""
+    def log_likelihood(self, outputs: Mapping[str, Any], inputs: Mapping[str, float] | None = None) -> float:
+        """One run's log-likelihood, constants included. A run that gave None or NaN has −inf.
+
+        Parameters
+        ----------
+        outputs : mapping
+            What the simulator returned.
+        inputs : mapping, optional
+            The run's inputs. Only those that a target names, as its sd or dispersion, are needed.
+
+        Examples
+        --------
+        >>> problem.log_likelihood(simulate(x, rng), x)
+        """
+        for name, target in self.targets.items():
+            for part in (part for part in target.estimated.values() if inputs is None or part.input not in inputs):
+                raise LikecalError(f"The target {name!r} depends on the input {part.input!r}. Give it in `inputs`.")
         try:
-            run = read_outputs(self._record, outputs)
+            run = read_outputs(self._record, outputs, None if inputs is None else dict(inputs))
         except FailedRunError:
             return -np.inf
         complaint = proportions_complaint(self._record, run)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from likecal.arrays import Outputs
@@ -21,8 +20,7 @@ class Trial:
         """Half-widths 2√(data), 2√(data + simulator) and 2√(data + simulator + discrepancy) for each cell."""
         tables = []
         for name, target in self.problem.targets.items():
-            widths = 2 * np.sqrt(target.variances(self.run[name]).mean(0).cumsum(0))
             values = {"observed": target.estimate, "simulated": target.values(self.run[name]).mean(0)}
-            bars = dict(zip(("data", "simulator", "discrepancy"), widths, strict=True))
+            bars = target.error_bars(self.run[name])
             tables.append(pd.DataFrame({"target": name, "cell": target.labels, **values, **bars})[target.present])
         return pd.concat(tables, ignore_index=True)

@@ -13,8 +13,8 @@ from likecal.calibration.study import Study
 from likecal.errors import LikecalError
 from likecal.history import History, Plan
 from likecal.posterior.result import Result
-from likecal.posterior.weighted_runs import cell_names
 from likecal.problem.definition import Definition, define
+from likecal.problem.target import cell_names
 from likecal.runs.job import Execution, open_job
 from likecal.seeds import run_seeds
 

@@ -16,8 +16,9 @@ from likecal.posterior.coverage import extension_advice, second_opinion, shortfa
 from likecal.posterior.emulator_draws import Emulated
 from likecal.posterior.source_fit import SourceFit, source_fits
 from likecal.posterior.verdict import Finding, judge
-from likecal.posterior.weighted_runs import WeightedRuns, cell_names, summarise, weighted_runs
+from likecal.posterior.weighted_runs import WeightedRuns, summarise, weighted_runs
 from likecal.problem.definition import Definition
+from likecal.problem.target import cell_names
 from likecal.runs.job import Execution, open_job
 from likecal.seeds import generator
 

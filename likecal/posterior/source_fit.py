@@ -48,6 +48,8 @@ def source_fits(problem: Definition, runs: list[Outputs], weights: Array, matche
     """If no run `matched` all the hard bounds at once, those that most runs miss take the blame."""
     fits = []
     for name, target in problem.targets.items():
+        if not target.present.any():
+            continue
         outputs = [run[name] for run in runs]
         residuals = weights @ np.clip(map_runs(partial(_mean_residuals, target), outputs), -1e100, 1e100)
         met = matched or not target.hard or weights @ np.isfinite(map_runs(target.log_likelihood, outputs)) > 0.75

@@ -12,6 +12,7 @@ from likecal.errors import LikecalError, did_you_mean
 from likecal.history import History
 from likecal.posterior.source_fit import randomisation_weights
 from likecal.problem.definition import Definition, map_runs
+from likecal.problem.target import cell_names
 from likecal.sampling.resampling import spread_order, systematic
 from likecal.surrogate.training import training_runs
 
@@ -84,13 +85,6 @@ def weighted_runs(problem: Definition, history: History, weights: Weights) -> We
         shares = np.full(len(rows), 1 / len(rows))
     outputs = [history.outputs[row] or {} for row in rows]
     return WeightedRuns(problem, rows, history.cube[rows], history.inputs[rows], outputs, shares, bool(positive.any()))
-
-
-def cell_names(name: str, shape: tuple[int, ...], labels: tuple[str, ...] | None = None) -> list[str]:
-    """`name` for one number; otherwise `name[label]` or `name[i,j]`."""
-    if not shape or (labels and len(labels) == 1):
-        return [name]
-    return [f"{name}[{label}]" for label in labels or (",".join(map(str, index)) for index in np.ndindex(*shape))]
 
 
 def summarise(table: pd.DataFrame, weights: Array) -> pd.DataFrame:

@@ -1,228 +1,298 @@
-"""Targets that are counts: binomial, multinomial and Poisson, each smoothed by a discrepancy λ."""
+"""What the targets that are counts share: smoothing or expected values, running totals and suppressed cells."""
 
-from collections.abc import Sequence
-from typing import Any
+from abc import abstractmethod
+from collections import defaultdict
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
-from likecal.arrays import Array
-from likecal.errors import FailedRunError, LikecalError, OutputError
-from likecal.problem import likelihoods
-from likecal.problem.target import Target
+from likecal.arrays import Array, Record
+from likecal.errors import FailedRunError, OutputError
+from likecal.problem.likelihoods import Law
+from likecal.problem.suppressed import MOST_TERMS, CountRange, count_range
+from likecal.problem.target import POSITIVE, Labels, Rule, Target, is_number
+
+COUNT = Rule(lambda values: np.isfinite(values) & (values >= 0), "a count, 0 or more")
+FRACTION = Rule(lambda values: (values > 0) & (values <= 1), "above 0 and at most 1")
+ROUND_OFF, MOST_ROUND_OFF = 1e-5, 0.1  # what a solver is forgiven: a share of a run's largest number, and a count
+SMALL_COHORT = 0.05  # the quantile of the runs' cohorts and dispersions at which history matching sets its bands
 
 
 class CountTarget(Target):
-    """Counts, compared with a simulated cohort that λ in (0, 1] shrinks."""
+    """Counts, compared with a simulated cohort that λ in (0, 1] shrinks, or else with expected values."""
 
-    def __init__(self, observed: Any, lam: Any, labels: Sequence[Any] | None) -> None:
-        super().__init__(observed, labels)
-        self._require(_is_count(self.observed), "observed", self.observed, "a count: a whole number, 0 or more")
-        self.lams = self._per_cell("lam", lam)
-        self._require((self.lams > 0) & (self.lams <= 1), "lam", self.lams, "above 0 and at most 1")
+    counted: ClassVar[tuple[str, ...]] = ("observed",)
+    estimable = ("dispersion",)
+    denominators = True
+    limits = 0.0, 1.0
+
+    def __init__(
+        self,
+        observed: Any,
+        labels: Labels,
+        *,
+        lam: Any = 1.0,
+        expected: bool = False,
+        pseudo_count: float = 1.0,
+        dispersion: Any = None,
+        cumulative: bool = False,
+    ) -> None:
+        self.ranges: dict[int, CountRange] = {}  # of the suppressed cells, whose `observed` is the middle
+        super().__init__(observed, labels, cumulative)
+        self._require(COUNT.holds(self.observed), "observed", self.observed, COUNT.text)
+        self.lams = self._per_cell("lam", lam, FRACTION)
         self.lam: float | Array = float(self.lams[0]) if np.size(lam) == 1 else self.lams
+        self.dispersion = None if dispersion is None else self._numbers_or_input("dispersion", dispersion, POSITIVE)
+        self.expected = self._flag("expected", expected) or dispersion is not None
+        self.smoothed = not self.expected
+        if np.size(pseudo_count) != 1 or not FRACTION.holds(self._vector("pseudo_count", pseudo_count))[0]:
+            self._complain(f"pseudo_count must be one number, {FRACTION.text}. For no smoothing, use expected=True")
+        self.pseudo_count = float(self._vector("pseudo_count", pseudo_count)[0])
+        if self.expected and (self.pseudo_count < 1 or (self.lams < 1).any()):
+            self._complain(
+                "expected values are not smoothed, so they have no lam and no pseudo_count. To allow more error, give "
+                "a dispersion: to a Binomial, a Multinomial or a NegativeBinomial"
+            )
+        if self.cumulative:
+            self._check_totals()
 
     @property
+    @abstractmethod
     def size(self) -> Array:
         """The denominator of the observations."""
-        raise NotImplementedError
 
-    def counts(self, output: Array) -> tuple[Array, Array]:
-        """The simulated counts and their denominators, each (..., R, K)."""
-        return output[..., 0, :, :], output[..., 1, :, :]
+    @abstractmethod
+    def _law(self, y: Array, n: Array, dispersion: Array | None) -> Law:
+        """Of each cell's count, given simulated counts that are 0 where there is no observation."""
+
+    def _extra_variance(self, value: Array, dispersion: Array) -> Array:
+        """What a dispersion adds to a proportion's variance: p (1 − p) (N − 1) / (N (k + 1))."""
+        return self.unit_variance(value) * (1 - 1 / np.maximum(self.size, 1)) / (dispersion + 1)
 
     def unit_variance(self, value: Array) -> Array:
         """The variance of a value that was estimated from a denominator of one."""
         return value * (1 - value)
 
-    def _reality(self, output: Array, rng: np.random.Generator, seen: float) -> Array:
-        """A draw of the true proportions or rates, with the data left out (`seen` = 0) or taken in (1)."""
-        raise NotImplementedError
+    def cohorts(self, output: Array) -> Array:
+        """The simulated denominators as they were returned: (..., R, K)."""
+        return output[..., 1, :, :]
+
+    def counts(self, output: Array) -> tuple[Array, Array]:
+        """The simulated counts and their denominators, each (..., R, K)."""
+        return np.maximum(self._steps(output[..., 0, :, :]), 0), self.cohorts(output)
 
     @property
     def estimate(self) -> Array:
-        return self.observed / np.where(self.size > 0, self.size, np.nan)
+        return self._steps(self.observed) / np.where(self.size > 0, self.size, np.nan)
+
+    @property
+    def span(self) -> tuple[Array, Array]:
+        low, high = self.estimate, self.estimate
+        for cell, within in self.ranges.items():
+            low[cell], high[cell] = np.minimum(np.array([within.low, within.high]) / self.size[cell], self.limits[1])
+        return low, high
+
+    @property
+    def whole(self) -> bool:
+        return all(_all_whole(getattr(self, name)) for name in self.counted)
 
     def values(self, output: Array) -> Array:
         """y / n. An empty cell says nothing, and takes the observed value."""
         y, n = self.counts(output)
-        return np.where(n > 0, y / np.where(n > 0, n, 1), self.estimate)
+        return np.where(n > 0, y / np.where(n > 0, n, 1), self.estimate if self.smoothed else 0.0)
+
+    def law(self, output: Array) -> Law:
+        y, n = self.counts(output)
+        return self._law(self._filled(y), self._filled(n), self._dispersions(output))
+
+    def log_likelihoods(self, output: Array) -> Array:
+        law = self.law(output)
+        cells = law.log_pmf(self._events)
+        for within, where in self._suppressed.items():
+            cells[..., where] = within.log_chance(law.at(where), self._most[where])
+        return cells[..., self.present].sum(-1)
+
+    def residuals(self, output: Array) -> Array:
+        return self._cell_residuals(self.law(output))[..., self.present]
+
+    def scores(self, output: Array, cutoff: float) -> Array:
+        """The signed root deviance, which takes in the variances of the data, the simulator and λ."""
+        return self._cell_residuals(self.law(output))
 
     def variances(self, output: Array) -> Array:
         """Equation 4 of Oakley and Youngman: p(1 − p) / N, then q(1 − q) / n, then q(1 − q)(1 − λ) / (λn).
 
-        p is the observed proportion and q the simulated one. For rates, p(1 − p) becomes p.
+        p is the observed proportion and q the simulated one. For rates, p(1 − p) becomes p. Expected values have no
+        noise, their discrepancy is what a dispersion adds, and their p is kept half a count from its limits.
         """
-        n = self.counts(output)[1]
-        simulator = self.unit_variance(self.values(output)) / np.where(n > 0, n, 1)
-        data = self.unit_variance(self.estimate) / np.where(self.size > 0, self.size, np.nan)
-        parts = np.broadcast_arrays(data, simulator, simulator * (1 - self.lams) / self.lams)
-        return np.stack(parts, axis=-2)
+        values, size = self.values(output), np.where(self.size > 0, self.size, np.nan)
+        if self.smoothed:
+            n = self.counts(output)[1]
+            data, simulator = (
+                self.unit_variance(self.estimate) / size,
+                self.unit_variance(values) / np.where(n > 0, n, 1),
+            )
+            discrepancy = simulator * (1 - self.lams) / self.lams
+        else:
+            margin = np.minimum(0.5 / size, self.limits[1] / 2)
+            data = self.unit_variance(np.clip(self.estimate, margin, self.limits[1] - margin)) / size
+            simulator, dispersion = np.zeros_like(values), self._dispersions(output)
+            discrepancy = simulator if dispersion is None else self._extra_variance(values, dispersion)
+        return np.stack(np.broadcast_arrays(data, simulator, discrepancy), axis=-2)
 
     def draw_discrepancy(self, output: Array, rng: np.random.Generator) -> Array:
-        """δ = θ* − y / n, where θ* is drawn given both the shrunken cohort and the data."""
-        return np.where(self.present, self._reality(output, rng, 1) - self.values(output), np.nan)
+        """δ = θ* − y / n, where θ* is drawn given both the shrunken cohort and the counts that were published."""
+        seen = ~np.isin(np.arange(len(self.labels)), list(self.ranges))
+        reality = self.law(output).reality(rng, seen * self._events, seen * self._filled(self.size))
+        return np.where(self.present, reality - self.values(output), np.nan)
+
+    def bands(self, outputs: Array, cutoff: float) -> Array:
+        """For a small cohort among the runs, or a small dispersion, so that the bands are wide enough for most."""
+
+        def small(values: Array) -> Array:
+            return np.quantile(np.nan_to_num(values).reshape(-1, len(self.labels)), SMALL_COHORT, axis=0)
+
+        sizes = small(self.counts(outputs)[1]) if self.smoothed else np.ones(len(self.labels))
+        dispersion = self._dispersions(outputs)
+        dispersion = None if dispersion is None else small(dispersion)
+        low, high = (self._edge(sizes, dispersion, score) for score in (-cutoff, cutoff))
+        sampling = self.unit_variance(self.estimate) / np.maximum(sizes, 1e-300) * self.smoothed
+        return np.stack([self.estimate, low, high, sampling])
+
+    def _edge(self, sizes: Array, dispersion: Array | None, score: float) -> Array:
+        """The proportion or rate at which a cohort of these sizes has this score, by bisection."""
+        size = np.where(self.size > 0, self.size, 1)
+
+        def value(t: Array) -> Array:
+            return t if self.limits[1] == 1 else t / (1 - t) * (self._events + 1) / size
+
+        def scores(t: Array) -> Array:
+            return self._cell_residuals(self._law(self._filled(value(t) * sizes), self._filled(sizes), dispersion))
+
+        low, high = np.zeros(len(sizes)), np.full(len(sizes), 1 - 1e-12)
+        open_side = scores(low) > score if score < 0 else scores(high) < score
+        for _ in range(44):
+            middle = (low + high) / 2
+            above = scores(middle) > score
+            low, high = np.where(above, low, middle), np.where(above, middle, high)
+        # The smoothing moves the best value a little off the observed one, which must still lie within the band.
+        observed, least = self.estimate, 1e-3 / size
+        edge = np.minimum(value(low), observed - least) if score < 0 else np.maximum(value(high), observed + least)
+        return np.where(open_side, np.sign(score) * np.inf, edge)
 
     def fractional_cell(self, output: Array) -> int | None:
-        y = np.where(self.present, self.counts(output)[0], 0)
+        y = self._filled(self.counts(output)[0])
         fractional = np.nonzero(y != np.round(y))[1]
-        return int(fractional[0]) if len(fractional) and y.max() <= 1 else None
+        return int(fractional[0]) if self.smoothed and len(fractional) and y.max() <= 1 else None
 
-    def _read_pair(self, value: Any, names: str) -> Array:
+    def columns(self, output: Array) -> dict[str, Array]:
+        return {"": output[0], ".n": output[1]} if self.paired or (output[1] != 1).any() else {"": output[0]}
+
+    def arguments(self) -> Record:
+        arguments = super().arguments()
+        if self.ranges:
+            cells = enumerate(self.observed.tolist())
+            arguments["observed"] = np.array([self.ranges[i].text if i in self.ranges else z for i, z in cells], object)
+        return arguments
+
+    def constants(self) -> dict[str, Array]:
+        constants = super().constants()
+        if self.ranges:
+            constants["low"], constants["high"] = (np.round(end * self.size, 6) for end in self.span)
+        return constants
+
+    @cached_property
+    def _events(self) -> Array:
+        """The count that each cell's law is for."""
+        return self._filled(self._steps(self.observed))
+
+    @property
+    def _most(self) -> Array:
+        return self.size * self.limits[1]
+
+    @cached_property
+    def _suppressed(self) -> dict[CountRange, Array]:
+        cells = defaultdict(list)
+        for cell, within in self.ranges.items():
+            cells[within].append(cell)
+        return {within: np.array(where) for within, where in cells.items()}
+
+    def _cell_residuals(self, law: Law) -> Array:
+        cells = law.residual(self._events)
+        for within, where in self._suppressed.items():
+            cells[..., where] = within.residual(law.at(where), self._most[where])
+        return cells
+
+    def _dispersions(self, output: Array) -> Array | None:
+        return None if self.dispersion is None else np.where(self.present, self._setting("dispersion", output), 1.0)
+
+    def _observations(self, observed: Any) -> Array:
+        cells = np.atleast_1d(np.array(observed, dtype=object))
+        for cell, text in enumerate(cells):
+            if isinstance(text, str) and not is_number(text):
+                within = count_range(text)
+                if within is None or within.low > within.high:
+                    self._complain(f'observed has {text!r:.40}, which is no count, and no range such as "<10" or "1-4"')
+                if within.terms > MOST_TERMS:
+                    self._complain(f"the range {text!r} is too wide. For bounds on so large a count, use Interval")
+                self.ranges[cell], cells[cell] = within, np.floor(within.middle)
+        return self._vector("observed", cells)
+
+    def _check_totals(self) -> None:
+        for cell in list(self.ranges)[:1]:
+            self._complain(
+                f"the running total in cell {self.labels[cell]!r} is a range. Leave it missing: the next takes it in"
+            )
+        rule = "no less than the running total before it. Leave a total that was later revised missing"
+        self._require(self._steps(self.observed) >= 0, "observed", self.observed, rule)
+
+    def _refuse_proportions(self) -> None:
+        """Weighted counts need not be whole, but fractions with no count above 1 are far likelier to be a slip."""
+        if np.nanmax(self.observed) <= 1:
+            rule = "a count. With no cell above 1, what is not a whole number looks like a proportion or a rate"
+            self._require(self.observed == np.round(self.observed), "observed", self.observed, rule)
+
+    def _read(self, value: Any) -> Array:
+        """A pair; or, where the simulator need not return one, numbers with a denominator of 1."""
         if value is None or (isinstance(value, float) and np.isnan(value)):
             raise FailedRunError(f"the output is {value}")
-        listed = isinstance(value, tuple | list) or (isinstance(value, np.ndarray) and value.ndim > 0)
-        if not listed or len(value) != 2:
-            raise OutputError(f"the output must be a pair ({names}), not {value!r:.80}")
-        y = self._read_cells(value[0], "the count")
-        one_for_all = np.isscalar(value[1]) or getattr(value[1], "ndim", None) == 0
-        n = self._read_cells(np.full(y.shape, value[1]) if one_for_all else value[1], "the denominator")
+        pair = self._as_pair(value)
+        if pair is None and self.paired:
+            raise OutputError(
+                f"the output must be a pair (count, denominator), not {value!r:.80}. If it is the expected {self.unit} "
+                "itself, give the target expected=True"
+            )
+        y, n = self._read_pair(*pair) if pair else (y := self._read_cells(value), np.ones_like(y))
+        return self._checked(y, n)
+
+    def _as_pair(self, value: Any) -> tuple[Any, Any] | None:
+        if self.paired:
+            listed = isinstance(value, tuple | list) or (isinstance(value, np.ndarray) and value.ndim > 0)
+        else:
+            listed = isinstance(value, tuple) and not (len(self.labels) == 2 and all(map(np.isscalar, value)))
+        return (value[0], value[1]) if listed and len(value) == 2 else None
+
+    def _read_pair(self, counts: Any, denominators: Any) -> tuple[Array, Array]:
+        y = self._read_cells(counts, "the count")
+        one_for_all = np.isscalar(denominators) or getattr(denominators, "ndim", None) == 0
+        n = self._read_cells(np.full(y.shape, denominators) if one_for_all else denominators, "the denominator")
         if len(n) not in (1, len(y)):
-            raise OutputError(f"the counts have {len(y)} randomisation(s), but their denominators have {len(n)}")
-        pair = np.stack(np.broadcast_arrays(y, n))
-        self._refuse(pair[0] < 0, pair[0], "but a count cannot be negative")
-        self._refuse(pair[1] < 0, pair[1], "but a denominator cannot be negative")
-        return pair
+            raise OutputError(f"the counts have {len(y)} replicate(s), but their denominators have {len(n)}")
+        return y, np.broadcast_to(n, y.shape)
 
-    def _filled(self, values: Array) -> Array:
-        """`values` with zero in the cells that have no observation."""
-        return np.where(self.present, values, 0.0)
+    def _checked(self, y: Array, n: Array) -> Array:
+        """The pair, with a solver's round-off taken out."""
+        slack = self._slack(y, n)
+        self._refuse(y < -slack, y, "but a count cannot be negative")
+        self._refuse(n < -slack, n, "but a denominator cannot be negative")
+        if self.cumulative:
+            self._refuse(self._steps(y) < -slack, y, "less than the cell before it, but the target has running totals")
+        return np.maximum(np.stack([y, n]), 0)
 
-
-class Binomial(CountTarget):
-    """`observed` out of `trials` in each cell. The simulator returns a pair (y, n).
-
-    The true proportion is Beta(1 + λy, 1 + λ(n − y)). `lam` is one number, or one for each cell.
-    """
-
-    kind, fields = "binomial", ("observed", "trials", "lam")
-
-    def __init__(self, observed: Any, trials: Any, lam: Any = 1.0, *, labels: Sequence[Any] | None = None) -> None:
-        super().__init__(observed, lam, labels)
-        self.trials = self._per_cell("trials", trials)
-        self._require(_is_count(self.trials), "trials", self.trials, "a count: a whole number, 0 or more")
-        self._require(self.observed <= self.trials, "observed", self.observed, "no more than trials")
-
-    @property
-    def size(self) -> Array:
-        return self.trials
-
-    def read(self, value: Any) -> Array:
-        pair = self._read_pair(value, "y, n")
-        self._refuse(pair[0] > pair[1], pair[0], "which is more than its n. Return (y, n), in that order, with y ≤ n")
-        return pair
-
-    def _beta(self, output: Array) -> tuple[Array, Array]:
-        y, n = self.counts(output)
-        return 1 + self._filled(self.lams * y), 1 + self._filled(self.lams * (n - y))
-
-    def _terms(self, output: Array) -> list[Array]:
-        return [part[..., self.present] for part in (self.observed, self.trials, *self._beta(output))]
-
-    def log_likelihoods(self, output: Array) -> Array:
-        return likelihoods.beta_binomial(*self._terms(output)).sum(-1)
-
-    def residuals(self, output: Array) -> Array:
-        return likelihoods.beta_binomial_residual(*self._terms(output))
-
-    def _reality(self, output: Array, rng: np.random.Generator, seen: float) -> Array:
-        a, b = self._beta(output)
-        return rng.beta(a + seen * self._filled(self.observed), b + seen * self._filled(self.trials - self.observed))
-
-    def replicate(self, output: Array, rng: np.random.Generator) -> Array:
-        drawn = rng.binomial(self._filled(self.trials).astype(np.int64), self._reality(output, rng, 0))
-        return np.where(self.present, drawn, np.nan)
+    def _slack(self, *parts: Array) -> float:
+        return min(ROUND_OFF * max(float(np.abs(self._filled(part)).max(initial=1)) for part in parts), MOST_ROUND_OFF)
 
 
-class Poisson(CountTarget):
-    """`observed` events in `exposure`. The simulator returns a pair (events, exposure).
-
-    The true rate is Gamma(1 + λy, λ × simulated exposure). `lam` is one number, or one for each cell.
-    """
-
-    kind, fields = "poisson", ("observed", "exposure", "lam")
-
-    def __init__(self, observed: Any, exposure: Any, lam: Any = 1.0, *, labels: Sequence[Any] | None = None) -> None:
-        super().__init__(observed, lam, labels)
-        self.exposure = self._per_cell("exposure", exposure)
-        self._require(np.isfinite(self.exposure) & (self.exposure > 0), "exposure", self.exposure, "above 0")
-
-    @property
-    def size(self) -> Array:
-        return self.exposure
-
-    def unit_variance(self, value: Array) -> Array:
-        return value
-
-    def read(self, value: Any) -> Array:
-        return self._read_pair(value, "events, exposure")
-
-    def _gamma(self, output: Array) -> tuple[Array, Array]:
-        """Shape and rate. With no simulated exposure the Gamma is improper, so the rate has a tiny floor."""
-        y, n = self.counts(output)
-        rate = np.where(self.present, np.maximum(self.lams * n, 1e-12 * self.exposure), 1.0)
-        return 1 + self._filled(self.lams * y), rate
-
-    def _terms(self, output: Array) -> list[Array]:
-        return [part[..., self.present] for part in (self.observed, self.exposure, *self._gamma(output))]
-
-    def log_likelihoods(self, output: Array) -> Array:
-        return likelihoods.gamma_poisson(*self._terms(output)).sum(-1)
-
-    def residuals(self, output: Array) -> Array:
-        return likelihoods.gamma_poisson_residual(*self._terms(output))
-
-    def _reality(self, output: Array, rng: np.random.Generator, seen: float) -> Array:
-        a, b = self._gamma(output)
-        return rng.gamma(a + seen * self._filled(self.observed)) / (b + seen * self._filled(self.exposure))
-
-    def replicate(self, output: Array, rng: np.random.Generator) -> Array:
-        expected = np.minimum(self._filled(self.exposure) * self._reality(output, rng, 0), 1e18)
-        return np.where(self.present, rng.poisson(expected), np.nan)
-
-
-class Multinomial(CountTarget):
-    """`observed` counts in classes that exclude one another. The simulator returns its own counts.
-
-    The true shares are Dirichlet(1 + λy). A class with no observation is left out of both.
-    """
-
-    kind, fields = "multinomial", ("observed", "lam")
-
-    def __init__(self, observed: Any, lam: float = 1.0, *, labels: Sequence[Any] | None = None) -> None:
-        if np.size(lam) != 1:
-            raise LikecalError("Multinomial: lam must be one number for the whole source.")
-        super().__init__(observed, lam, labels)
-        if self.present.sum() < 2:
-            raise LikecalError("Multinomial needs at least two observed classes. For one count, use Binomial.")
-
-    @property
-    def size(self) -> Array:
-        return np.full(len(self.observed), np.nansum(self.observed))
-
-    def counts(self, output: Array) -> tuple[Array, Array]:
-        return output, np.broadcast_to(self._filled(output).sum(-1, keepdims=True), output.shape)
-
-    def read(self, value: Any) -> Array:
-        y = self._read_cells(value)
-        self._refuse(y < 0, y, "but a count cannot be negative")
-        return y
-
-    def _terms(self, output: Array) -> tuple[Array, Array]:
-        return self.observed[self.present], 1 + self.lams[0] * output[..., self.present]
-
-    def log_likelihoods(self, output: Array) -> Array:
-        return likelihoods.dirichlet_multinomial(*self._terms(output))
-
-    def residuals(self, output: Array) -> Array:
-        return likelihoods.dirichlet_multinomial_residual(*self._terms(output))
-
-    def _reality(self, output: Array, rng: np.random.Generator, seen: float) -> Array:
-        masses = rng.gamma(self._filled(1 + self.lams * output + seen * self.observed))
-        return masses / masses.sum(-1, keepdims=True)
-
-    def replicate(self, output: Array, rng: np.random.Generator) -> Array:
-        return np.where(self.present, rng.multinomial(int(self.size[0]), self._reality(output, rng, 0)), np.nan)
-
-
-def _is_count(values: Array) -> Array:
-    return np.isfinite(values) & (values >= 0) & (values == np.round(values))
+def _all_whole(values: Array) -> bool:
+    return bool(np.array_equal(values, np.round(values), equal_nan=True))

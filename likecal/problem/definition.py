@@ -12,15 +12,12 @@ import numpy as np
 from likecal.arrays import Array, Outputs, Record
 from likecal.errors import FailedRunError, LikecalError, OutputError, did_you_mean
 from likecal.handles import unwrapped
-from likecal.problem.counts import Binomial, Multinomial, Poisson
 from likecal.problem.joint import JointPrior, StoredJointPrior
+from likecal.problem.kinds import TARGET_KINDS
 from likecal.problem.limits import MAX_INPUTS, MAX_OUTPUT_VALUES
 from likecal.problem.marginals import restore_marginal
-from likecal.problem.measures import Interval, Normal
 from likecal.problem.prior import IndependentPrior, Prior
 from likecal.problem.target import Target
-
-TARGET_KINDS: dict[str, type[Target]] = {cls.kind: cls for cls in (Binomial, Multinomial, Poisson, Normal, Interval)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +47,9 @@ def define(simulator: Any, priors: Any, targets: Any) -> Definition:
         raise LikecalError(
             f"The simulator must be a function of (x, rng), or a command as a list of words, not {simulator!r:.60}."
         )
-    targets = _checked_targets(targets)
-    return Definition(simulator, as_prior(priors), targets)
+    targets, prior = checked_targets(targets), as_prior(priors)
+    check_estimated(prior, targets)
+    return Definition(simulator, prior, targets)
 
 
 def checked_problem(given: Any) -> Definition:
@@ -79,14 +77,33 @@ def as_prior(priors: Any) -> Prior:
     return prior
 
 
-def _checked_targets(targets: Any) -> dict[str, Target]:
+def checked_targets(targets: Any) -> dict[str, Target]:
     if not isinstance(targets, Mapping) or not targets:
         raise LikecalError("The targets must map at least one output's name to a target, such as Binomial(3, 10).")
     for name, target in targets.items():
         if not isinstance(name, str) or not isinstance(target, Target):
             kinds = ", ".join(cls.__name__ for cls in TARGET_KINDS.values())
             raise LikecalError(f"The target {name!r} must be named by text and be one of {kinds}, not {target!r:.60}.")
+        if type(target) not in TARGET_KINDS.values():
+            raise LikecalError(
+                f"The target {name!r} is a subclass, {type(target).__name__}, and a store could not bring it back. For "
+                "a likelihood of your own, have the simulator return its logarithm, and use LogLikelihood()."
+            )
     return dict(targets)
+
+
+def check_estimated(prior: Prior, targets: Mapping[str, Target]) -> None:
+    """An sd or the like that is given as text must name an input, whose prior keeps it valid."""
+    for name, target in targets.items():
+        for argument, part in target.estimated.items():
+            opening = f"The {argument} of the target {name!r} is the input {part.input!r}"
+            if part.input not in prior.names:
+                raise LikecalError(f"{opening}, which has no prior. {did_you_mean(part.input, prior.names)}")
+            if prior.flat:
+                ends = prior.to_inputs(np.repeat([[1e-6], [1 - 1e-6]], prior.dim, axis=1))
+                ends = ends[:, prior.names.index(part.input)]
+                for value in ends[~part.rule.holds(ends)]:
+                    raise LikecalError(f"{opening}, which must be {part.rule.text}, but its prior reaches {value:.3g}.")
 
 
 def read_outputs(problem: Definition, given: Any, inputs: Mapping[str, Any] | None = None) -> Outputs:
@@ -105,7 +122,7 @@ def read_outputs(problem: Definition, given: Any, inputs: Mapping[str, Any] | No
             returned = ", ".join(repr(key) for key in list(given)[:20]) or "nothing"
             raise OutputError(f"The simulator gave no output for the target {name!r}; it gave {returned}.{_at(inputs)}")
         try:
-            outputs[name] = target.read(given[name])
+            outputs[name] = target.read(given[name], inputs)
         except (OutputError, FailedRunError) as error:
             raise type(error)(f"Target {name!r}: {error}.{_at(inputs)}") from None
     outputs |= dict(_other_outputs(problem, given))
@@ -113,6 +130,15 @@ def read_outputs(problem: Definition, given: Any, inputs: Mapping[str, Any] | No
     if size > MAX_OUTPUT_VALUES:
         raise OutputError(f"One run gave {size:,} values; the limit is {MAX_OUTPUT_VALUES:,}. Return summaries.")
     return outputs
+
+
+def read_again(problem: Definition, old: Definition, outputs: Outputs, inputs: Mapping[str, Any]) -> Outputs:
+    """A run that was stored for the `old` problem, in standard form for this one."""
+    given: dict[str, Any] = dict(outputs)
+    for name, target in old.targets.items():
+        parts = tuple(target.columns(outputs[name]).values())
+        given[name] = parts if len(parts) > 1 else parts[0]
+    return read_outputs(problem, given, inputs)
 
 
 def _other_outputs(problem: Definition, given: Mapping[Any, Any]) -> Iterator[tuple[str, Array]]:
@@ -135,7 +161,8 @@ def proportions_complaint(problem: Definition, outputs: Outputs, inputs: Mapping
         if cell is not None:
             return (
                 f"Target {name!r}: cell {target.labels[cell]!r} is a fraction and no cell is above 1, so these look "
-                f"like proportions. Return counts: multiply by the size of the simulated cohort.{_at(inputs)}"
+                f"like proportions. Return counts: multiply by the size of the simulated cohort. If they are expected "
+                f"values, give the target expected=True.{_at(inputs)}"
             )
     return None
 
@@ -173,7 +200,7 @@ def missing_notes(problem: Definition) -> list[str]:
     notes = []
     for name, target in problem.targets.items():
         blank = [repr(label) for label, present in zip(target.labels, target.present, strict=True) if not present]
-        if blank:
+        if blank and target.present.any():
             cells = ", ".join(blank[:8]) + (", ..." if len(blank) > 8 else "")
             notes.append(f"Target {name!r}: {len(blank)} missing observation(s) left out (cell {cells}).")
     return notes
@@ -197,10 +224,12 @@ def restore_problem(record: Record) -> Definition:
 
 
 def restore_targets(record: Record) -> dict[str, Target]:
-    return {
-        name: TARGET_KINDS[fields["kind"]](**{key: value for key, value in fields.items() if key != "kind"})
-        for name, fields in record.items()
-    }
+    return {name: restore_target(described) for name, described in record.items()}
+
+
+def restore_target(record: Record) -> Target:
+    kind = TARGET_KINDS[record["kind"]]
+    return kind(**{key: value for key, value in record.items() if key != "kind" and kind.fields})
 
 
 def restore_prior(record: Record) -> Prior:

@@ -8,8 +8,7 @@ import numpy as np
 
 from likecal.arrays import Array
 from likecal.errors import LikecalError, did_you_mean
-from likecal.problem.counts import CountTarget
-from likecal.problem.definition import Definition, as_prior, target_named
+from likecal.problem.definition import Definition, as_prior, checked_targets, target_named
 from likecal.problem.prior import IndependentPrior, Prior
 from likecal.problem.target import Target
 
@@ -25,10 +24,10 @@ def revise(
     for name, value in _by_target("observed", observed, problem).items():
         targets[name] = _with_observations(name, targets[name], value)
     for name, value in _by_target("lam", lam, problem).items():
-        if not isinstance(targets[name], CountTarget):
+        if not targets[name].smoothed:
             raise LikecalError(
-                f"The target {name!r} is not a count, so it has no λ. To allow it more error, change it in the study "
-                "and run again, or pass a new target to reweight(observed=)."
+                f"The target {name!r} is not a count that is smoothed, so it has no λ. To allow it more error, "
+                "change it in the study and run again, or pass a new target to reweight(observed=)."
             )
         targets[name] = _changed(name, targets[name], lam=value)
     for name in without if isinstance(without, Iterable) and not isinstance(without, str) else [without]:
@@ -65,12 +64,13 @@ def _changed(name: str, target: Target, **changes: Any) -> Target:
 def _with_observations(name: str, old: Target, value: Any) -> Target:
     if not isinstance(value, Target):
         if "observed" not in old.fields:
-            raise LikecalError(f"The target {name!r} has bounds. Give a new Interval as its `observed`.")
+            raise LikecalError(f"The target {name!r} has no observations to revise. Give a whole new target for it.")
         return _changed(name, old, observed=value)
-    if isinstance(value, CountTarget) != isinstance(old, CountTarget) or len(value.observed) != len(old.observed):
-        raise LikecalError(f"The new target {name!r} must be of the same kind and size as {old!r}.")
-    if isinstance(value, CountTarget) and type(value) is not type(old):
-        raise LikecalError(f"The new target {name!r} must be a {type(old).__name__}, as the old one is.")
+    checked_targets({name: value})
+    if not value.can_score(old) or len(value.observed) != len(old.observed):
+        raise LikecalError(
+            f"The new target {name!r} must be of the same kind and size as {old!r}, and estimate the same inputs."
+        )
     return value
 
 

@@ -1,8 +1,9 @@
 """What every kind of data source offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 from scipy.special import logsumexp
@@ -11,21 +12,54 @@ from likecal.arrays import Array, Record
 from likecal.errors import FailedRunError, LikecalError, OutputError
 from likecal.problem.limits import MAX_CELLS
 
+Labels = Sequence[Any] | None
+BARS = "data", "simulator", "discrepancy"
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What an argument must satisfy, whether it is given as numbers or estimated as an input."""
+
+    holds: Callable[[Array], Array]
+    text: str
+
+
+POSITIVE = Rule(lambda values: np.isfinite(values) & (values > 0), "above 0")
+NOT_NEGATIVE = Rule(lambda values: np.isfinite(values) & (values >= 0), "a finite number, 0 or more")
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """An argument that names an input."""
+
+    input: str
+    rule: Rule
+
 
 class Target(ABC):
     """One data source of K cells.
 
-    `read` puts a simulator's output in standard form: (R, K) for R randomisations, or (2, R, K) for a pair. The other
-    methods take that form, with any number of leading axes for runs. Members that start with an underscore are shared
-    inside likecal, and are not public.
+    `read` puts a simulator's output in standard form, which is what is stored: (R, K) for R replicates, or (2, R, K)
+    with denominators. Each argument that is estimated adds a layer to that first axis, with the run's value of its
+    input. The other methods take that form, with any number of leading axes for runs.
     """
 
     kind: ClassVar[str]
-    fields: ClassVar[tuple[str, ...]]  # the constructor's arguments, labels aside
+    fields: ClassVar[tuple[str, ...]]  # the constructor's arguments that are always stored, labels aside
+    options: ClassVar[Mapping[str, Any]] = {}  # the others, with their defaults, at which they are not stored
+    counted: ClassVar[tuple[str, ...]] = ()  # the arguments that are counts
+    estimable: ClassVar[tuple[str, ...]] = ()  # the arguments that may name an input
     hard: ClassVar[bool] = False  # whether the likelihood is zero outside bounds
+    denominators: ClassVar[bool] = False  # whether the standard form has them
+    limits: ClassVar[tuple[float, float]] = -np.inf, np.inf  # of `values`
+    unit: str = "value"  # of `values`
+    paired: bool = False  # whether the simulator must return the denominators
+    smoothed: bool = False  # whether there is a λ
 
-    def __init__(self, observed: Any, labels: Sequence[Any] | None) -> None:
-        self.observed = self._vector("observed", observed)
+    def __init__(self, observed: Any, labels: Labels, cumulative: bool = False) -> None:
+        self.estimated: dict[str, Estimated] = {}
+        self.cumulative = self._flag("cumulative", cumulative)
+        self.observed = self._observations(observed)
         size = len(self.observed)
         if not 0 < size <= MAX_CELLS:
             raise LikecalError(f"{type(self).__name__} has {size:,} cells; it needs 1 to {MAX_CELLS:,}.")
@@ -33,7 +67,7 @@ class Target(ABC):
         self.labels = tuple(str(label) for label in given)
         if len(self.labels) != size:
             raise LikecalError(f"{type(self).__name__} has {size} cells but {len(self.labels)} labels.")
-        if not self.present.any():
+        if self.fields and not self.present.any():
             raise LikecalError(f"Every observation of this {type(self).__name__} is missing. Leave the target out.")
         self._require(~np.isinf(self.observed), "observed", self.observed, "a finite number, or NaN if it is missing")
 
@@ -45,23 +79,61 @@ class Target(ABC):
     @property
     def estimate(self) -> Array:
         """The observations on the scale of `values`: proportions, rates or plain numbers."""
-        return self.observed
+        return self._steps(self.observed)
 
-    @abstractmethod
-    def read(self, value: Any) -> Array:
+    @property
+    def span(self) -> tuple[Array, Array]:
+        """The least and the most that each observation can be, on that scale. They differ where it is a range."""
+        return self.estimate, self.estimate
+
+    @property
+    def whole(self) -> bool:
+        """Whether the observations, and new data from `replicate`, are whole numbers."""
+        return False
+
+    def read(self, value: Any, inputs: Mapping[str, Any] | None = None) -> Array:
         """A simulator's output in standard form. Raises OutputError or FailedRunError."""
+        return self.at_inputs(self._read(value), inputs)
+
+    def _read(self, value: Any) -> Array:
+        return self._read_cells(value)
+
+    def at_inputs(self, simulated: Array, inputs: Mapping[str, Any] | None) -> Array:
+        """The standard form of one run's `simulated` part. With no inputs, it serves for `values` alone."""
+        if not self.estimated:
+            return simulated
+        layers = list(simulated) if self.denominators else [simulated]
+        for name, part in self.estimated.items():
+            value = np.float64(np.nan if inputs is None else inputs[part.input])
+            if inputs is not None and not part.rule.holds(np.asarray(value)):
+                raise FailedRunError(f"its {name}, {part.input!r}, is {value:g}, but must be {part.rule.text}")
+            layers.append(np.full(simulated.shape[-2:], value))
+        return np.stack(layers)
+
+    def simulated(self, output: Array) -> Array:
+        """The standard form without the layers of inputs."""
+        if not self.estimated:
+            return output
+        return output[..., :2, :, :] if self.denominators else output[..., 0, :, :]
+
+    def columns(self, output: Array) -> dict[str, Array]:
+        """One run as it stands in a table: (R, K) for each ending of the output's name."""
+        return {"": self.simulated(output)}
 
     @abstractmethod
     def log_likelihoods(self, output: Array) -> Array:
-        """The log-likelihood of each randomisation, constants included: (..., R)."""
+        """The log-likelihood of each replicate, constants included: (..., R)."""
 
     @abstractmethod
     def residuals(self, output: Array) -> Array:
-        """Signed root deviances r, such that log L = peak − Σ r² / 2: (..., R, observed cells or one fewer)."""
+        """Signed root deviances r, such that log L = peak − Σ r² / 2: (..., R, columns).
+
+        There is a column for each observed cell, or fewer. The peak is a function of any input that is estimated.
+        """
 
     def values(self, output: Array) -> Array:
-        """The simulated proportions, rates or numbers: (..., R, K)."""
-        return output
+        """The simulated proportions, rates or numbers: (..., R, K). Running totals are turned into their steps."""
+        return self._steps(self.simulated(output))
 
     @abstractmethod
     def variances(self, output: Array) -> Array:
@@ -71,48 +143,124 @@ class Target(ABC):
     def replicate(self, output: Array, rng: np.random.Generator) -> Array:
         """New data drawn from the likelihood, on the scale of `observed`: (..., R, K)."""
 
-    @abstractmethod
     def draw_discrepancy(self, output: Array, rng: np.random.Generator) -> Array:
         """A draw of reality minus simulator, given the data, on the scale of `values`: (..., R, K)."""
+        return np.where(self.present, np.zeros_like(self.values(output)), np.nan)
+
+    @abstractmethod
+    def scores(self, output: Array, cutoff: float) -> Array:
+        """For history matching, each cell's signed implausibility, taken alone: (..., R, K)."""
+
+    @abstractmethod
+    def bands(self, outputs: Array, cutoff: float) -> Array:
+        """For history matching, the `values` whose scores are within ±cutoff, for runs like these: (4, K).
+
+        The rows are a value that matches, the two edges, and the simulator's own variance that the edges allow for.
+        """
+
+    def error_bars(self, outputs: Array) -> dict[str, Array]:
+        """Half-widths 2√(data), 2√(data + simulator) and 2√(data + simulator + discrepancy), averaged over runs."""
+        variances = self.variances(outputs).reshape(-1, len(BARS), len(self.labels))
+        return dict(zip(BARS, 2 * np.sqrt(variances.mean(0).cumsum(0)), strict=True))
 
     def fractional_cell(self, output: Array) -> int | None:
         """A cell which suggests that one run gave proportions in place of counts, if there is one."""
         return None
 
     def log_likelihood(self, output: Array) -> Array:
-        """log L = logsumexp over randomisations − log R: the likelihood is averaged, never its logarithm."""
-        each = self.log_likelihoods(output)
-        return each[..., 0] if each.shape[-1] == 1 else logsumexp(each, axis=-1) - np.log(each.shape[-1])
+        """Of this source alone, averaged over its replicates."""
+        return log_mean(self.log_likelihoods(output))
+
+    def can_score(self, old: "Target") -> bool:
+        """Whether outputs that were stored for `old` mean the same to this target."""
+        inputs = [[(name, part.input) for name, part in target.estimated.items()] for target in (self, old)]
+        return self._form == old._form and inputs[0] == inputs[1] and (old.paired or not self.paired)
+
+    @property
+    def _form(self) -> str:
+        return "numbers"
+
+    def arguments(self) -> Record:
+        """What would make this target again, labels aside."""
+        options = {name: getattr(self, name) for name in self.options}
+        changed = {name: value for name, value in options.items() if not np.array_equal(value, self.options[name])}
+        return {name: getattr(self, name) for name in self.fields} | changed
+
+    def constants(self) -> dict[str, Array]:
+        """The numbers that go with each cell's observation, for the export."""
+        given = {name: np.asarray(value) for name, value in self.arguments().items() if name != "observed"}
+        numbers = {name: value for name, value in given.items() if value.dtype.kind == "f" and value.ndim < 2}
+        return {name: np.broadcast_to(value, len(self.labels)) for name, value in numbers.items()}
 
     def describe(self) -> Record:
-        fields = {name: np.asarray(getattr(self, name)).tolist() for name in self.fields}
-        return {"kind": self.kind, "labels": list(self.labels), **fields}
+        arguments = {name: np.asarray(value).tolist() for name, value in self.arguments().items()}
+        return {"kind": self.kind, "labels": list(self.labels), **arguments}
 
     def replace(self, **changes: Any) -> Self:
-        fields = {name: getattr(self, name) for name in self.fields}
-        return type(self)(**(fields | changes), labels=self.labels)
+        arguments: Record = {"labels": self.labels, **self.arguments(), **changes}
+        return type(self)(**arguments)
+
+    def _observations(self, observed: Any) -> Array:
+        return self._vector("observed", observed)
+
+    def _steps(self, values: Array) -> Array:
+        """Running totals as the rise since the last cell that was observed. Anything else stays as it is."""
+        if not self.cumulative:
+            return values
+        steps = np.full(values.shape, np.nan)
+        steps[..., self.present] = np.diff(values[..., self.present], axis=-1, prepend=0)
+        return steps
+
+    def _totals(self, steps: Array) -> Array:
+        """The inverse of `_steps`, with NaN where there is no observation."""
+        return np.where(self.present, self._filled(steps).cumsum(-1) if self.cumulative else steps, np.nan)
+
+    def _filled(self, values: Array) -> Array:
+        """`values` with zero in the cells that have no observation."""
+        return np.where(self.present, values, 0.0)
+
+    def _complain(self, complaint: str) -> NoReturn:
+        raise LikecalError(f"{type(self).__name__}: {complaint}.") from None
+
+    def _flag(self, name: str, value: Any) -> bool:
+        if not isinstance(value, bool | np.bool_):
+            self._complain(f"{name} must be True or False, not {value!r:.60}")
+        return bool(value)
 
     def _vector(self, name: str, value: Any) -> Array:
         try:
             array = np.atleast_1d(np.array(value, dtype=float))
         except (TypeError, ValueError):
-            raise LikecalError(f"{type(self).__name__}: {name} must be numbers, not {value!r:.80}.") from None
+            self._complain(f"{name} must be numbers, not {value!r:.80}")
         if array.ndim != 1:
-            raise LikecalError(f"{type(self).__name__}: {name} has shape {array.shape}. Give a number or a flat list.")
+            self._complain(f"{name} has shape {array.shape}. Give a number or a flat list")
         array.flags.writeable = False
         return array
 
-    def _per_cell(self, name: str, value: Any) -> Array:
+    def _per_cell(self, name: str, value: Any, rule: Rule | None = None) -> Array:
         array, size = self._vector(name, value), len(self.observed)
         if len(array) not in (1, size):
-            raise LikecalError(f"{type(self).__name__}: {name} has {len(array)} values for {size} cells.")
-        return np.broadcast_to(array, size)
+            self._complain(f"{name} has {len(array)} values for {size} cells")
+        array = np.broadcast_to(array, size)
+        if rule:
+            self._require(rule.holds(array), name, array, rule.text)
+        return array
+
+    def _numbers_or_input(self, name: str, value: Any, rule: Rule) -> Any:
+        """A value for each cell, or text that names an input. `_setting` gives either as numbers."""
+        if not isinstance(value, str) or is_number(value):
+            return self._per_cell(name, value, rule)
+        self.estimated[name] = Estimated(value, rule)
+        return value
+
+    def _setting(self, name: str, output: Array) -> Array:
+        if name not in self.estimated:
+            return getattr(self, name)
+        return output[..., list(self.estimated).index(name) - len(self.estimated), :, :]
 
     def _require(self, holds: Array, name: str, values: Array, rule: str) -> None:
-        wrong = np.flatnonzero(~holds & self.present)
-        if len(wrong):
-            cell, value = self.labels[wrong[0]], values[wrong[0]]
-            raise LikecalError(f"{type(self).__name__}: {name} is {value:g} in cell {cell!r}; it must be {rule}.")
+        for cell in np.flatnonzero(~holds & self.present)[:1]:
+            self._complain(f"{name} is {values[cell]:g} in cell {self.labels[cell]!r}; it must be {rule}")
 
     def _read_cells(self, value: Any, what: str = "the output") -> Array:
         """Numbers as (R, K). A cell without an observation may hold NaN."""
@@ -128,7 +276,7 @@ class Target(ABC):
         if array.ndim > 2 or array.shape[1] != size or not array.size:
             raise OutputError(
                 f"{what} has shape {np.shape(value)}, but the target has {size} cell(s). "
-                f"Return {size} value(s), or R rows of {size} for R randomisations"
+                f"Return {size} value(s), or R rows of {size} for R replicates"
             )
         unusable = ~np.isfinite(array) & self.present
         if unusable.any():
@@ -141,11 +289,43 @@ class Target(ABC):
             raise OutputError(f"cell {self.labels[np.nonzero(wrong)[1][0]]!r} is {values[wrong][0]:g}, {complaint}")
 
     def __repr__(self) -> str:
-        def brief(values: Any) -> str:
-            values = np.atleast_1d(values)
-            if (values == values[0]).all():
-                return f"{values[0]:g}"
-            return "[" + ", ".join(f"{value:g}" for value in values[:4]) + (", ...]" if len(values) > 4 else "]")
+        arguments = ", ".join(
+            f"{name}={_brief(value)}" for name, value in self.arguments().items() if value is not None
+        )
+        return f"{type(self).__name__}({arguments})"
 
-        fields = ", ".join(f"{name}={brief(getattr(self, name))}" for name in self.fields)
-        return f"{type(self).__name__}({fields})"
+
+def log_mean(log_likelihoods: Array) -> Array:
+    """logsumexp over replicates − log R: the likelihood is averaged, never its logarithm."""
+    count = log_likelihoods.shape[-1]
+    return log_likelihoods[..., 0] if count == 1 else logsumexp(log_likelihoods, axis=-1) - np.log(count)
+
+
+def is_number(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
+
+
+def cell_name(name: str, label: str, cells: int) -> str:
+    """`name[label]`, or `name` for a target's only cell."""
+    return name if cells == 1 else f"{name}[{label}]"
+
+
+def cell_names(name: str, shape: tuple[int, ...], labels: Sequence[str] | None = None) -> list[str]:
+    """Of a target's cells, by their labels; or of any other output's, as `name[i,j]`."""
+    if labels:
+        return [cell_name(name, label, len(labels)) for label in labels]
+    return [f"{name}[{','.join(map(str, index))}]" for index in np.ndindex(*shape)] if shape else [name]
+
+
+def _brief(argument: Any) -> str:
+    if np.ndim(argument) > 1:
+        return "a matrix"
+    values = np.atleast_1d(argument).tolist()
+    texts = [repr(value) if isinstance(value, str | bool) else f"{value:g}" for value in values[:4]]
+    if all(value == values[0] for value in values):
+        return texts[0]
+    return "[" + ", ".join(texts) + (", ...]" if len(values) > 4 else "]")

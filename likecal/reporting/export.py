@@ -9,7 +9,6 @@ import pandas as pd
 
 from likecal import arviz_compat
 from likecal.arrays import Array
-from likecal.problem.counts import CountTarget
 from likecal.problem.definition import log_likelihoods
 from likecal.problem.target import Target
 from likecal.reporting.facts import draw_rows, emulator_chains, prior_draws, varying_inputs, versions, why_no_emulator
@@ -118,8 +117,9 @@ def _data(posterior: "Result", rows: Array, fixed: Mapping[str, str]) -> dict[st
     """The predictions, the observations and the constants. Cells without an observation are left out."""
     import xarray as xr
 
-    targets, rng = posterior.problem.targets, posterior.rng("posterior predictive", None)
-    step = -(-len(rows) * sum(len(target.labels) for target in targets.values()) // MOST_PREDICTED)
+    targets = {name: target for name, target in posterior.problem.targets.items() if target.present.any()}
+    rng = posterior.rng("posterior predictive", None)
+    step = -(-len(rows) * sum(len(target.labels) for target in targets.values()) // MOST_PREDICTED) or 1
     kept = np.arange(0, len(rows), step)
     names = _netcdf_names(targets, taken := set(RESERVED))
     taken |= set(fixed.values())
@@ -127,7 +127,7 @@ def _data(posterior: "Result", rows: Array, fixed: Mapping[str, str]) -> dict[st
     constants = _variables(posterior.points[:1], fixed, (), ())
     for name, target in targets.items():
         dim, about = _distinct(f"{names[name]}_cell", taken), {"long_name": _printable(name)}
-        coords[dim], kind = _labels(target), np.int64 if isinstance(target, CountTarget) else float
+        coords[dim], kind = _labels(target), np.int64 if target.whole else float
         replicates = target.replicate(posterior.sample.one_randomisation(name, rows[kept], rng), rng)[None, :, 0]
         predicted[names[name]] = (("chain", "draw", dim), replicates[..., target.present].astype(kind), about)
         observed[names[name]] = (
@@ -135,9 +135,8 @@ def _data(posterior: "Result", rows: Array, fixed: Mapping[str, str]) -> dict[st
             target.observed[target.present].astype(kind),
             about | {"likelihood": target.kind},
         )
-        for field in (field for field in target.fields if field != "observed"):
-            values = np.broadcast_to(getattr(target, field), len(target.labels))[target.present]
-            constants[_distinct(f"{names[name]}_{field}", taken)] = (dim, values)
+        for field, values in target.constants().items():
+            constants[_distinct(f"{names[name]}_{field}", taken)] = (dim, values[target.present])
     return {
         "posterior_predictive": xr.Dataset(predicted, {"chain": [0], "draw": kept} | coords),
         "observed_data": xr.Dataset(observed, coords),

@@ -13,8 +13,9 @@ from likecal.arrays import Array
 from likecal.errors import LikecalError, OutputError
 from likecal.history import Batch, History, Plan, Run
 from likecal.problem.definition import Definition
+from likecal.problem.target import cell_names
 from likecal.simulators.calls import Order, as_run, failure
-from likecal.tables.columns import Header, Layout, is_pair
+from likecal.tables.columns import Header, Layout
 
 OWN_COLUMNS = "id", "seed", "randomisation", "error"
 
@@ -153,9 +154,8 @@ def table_of_runs(problem: Definition, history: History) -> pd.DataFrame:
 def _output_rows(problem: Definition, outputs: Mapping[str, Array]) -> list[dict[str, float]]:
     rows: list[dict[str, float]] = [{} for _ in range(max(outputs[name].shape[-2] for name in problem.targets))]
     for name, target in problem.targets.items():
-        parts = {name: outputs[name][0], f"{name}.n": outputs[name][1]} if is_pair(target) else {name: outputs[name]}
-        for part, values in parts.items():
-            columns = [part] if len(target.labels) == 1 else [f"{part}[{label}]" for label in target.labels]
+        for ending, values in target.columns(outputs[name]).items():
+            columns = cell_names(name + ending, values.shape, target.labels)
             for row, cells in zip(rows, values.tolist(), strict=False):
                 row.update(zip(columns, cells, strict=True))
     return rows

@@ -6,7 +6,7 @@ import numpy as np
 
 from likecal.arrays import Record
 from likecal.history import Run
-from likecal.problem.definition import restore_prior
+from likecal.problem.definition import restore_prior, restore_target
 from likecal.store.codec import alike
 
 
@@ -59,19 +59,16 @@ def _prior_changes(old: Record, new: Record) -> Iterator[str]:
 def _target_changes(old: Record, new: Record, runs: Sequence[Run]) -> Iterator[str]:
     yield from _added_or_removed("target", list(old), list(new))
     for name in (name for name in old if name in new):
-        before, after = old[name], new[name]
-        if before["kind"] != after["kind"]:
-            yield _was(f"the likelihood of {name!r}", before["kind"], after["kind"])
-        elif len(before["labels"]) != len(after["labels"]):
-            yield _was(f"the number of cells of {name!r}", len(before["labels"]), len(after["labels"]))
-        elif before["labels"] != after["labels"]:
-            yield _was(f"the list of labels of {name!r}", before["labels"], after["labels"])
+        before, after = restore_target(old[name]), restore_target(new[name])
+        if not after.can_score(before):
+            same = before.kind == after.kind
+            yield _was(f"the likelihood of {name!r}", *(side if same else side.kind for side in (before, after)))
+        elif len(before.labels) != len(after.labels):
+            yield _was(f"the number of cells of {name!r}", len(before.labels), len(after.labels))
+        elif before.labels != after.labels:
+            yield _was(f"the list of labels of {name!r}", list(before.labels), list(after.labels))
         else:
-            for cell in np.flatnonzero(_blank(before) & ~_blank(after)):
+            for cell in np.flatnonzero(~before.present & after.present):
                 outputs = (run.outputs[name] for run in runs if run.outputs and name in run.outputs)
                 if any(not np.isfinite(np.atleast_1d(output)[..., cell]).all() for output in outputs):
-                    yield f"cell {after['labels'][cell]!r} of {name!r} now has data, but the stored runs left it blank"
-
-
-def _blank(target: Record) -> np.ndarray:
-    return np.isnan(np.add(target["low"], target["high"]) if target["kind"] == "interval" else target["observed"])
+                    yield f"cell {after.labels[cell]!r} of {name!r} now has data, but the stored runs left it blank"

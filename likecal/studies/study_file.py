@@ -2,6 +2,7 @@
 
 import uuid
 from dataclasses import dataclass, fields
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,8 @@ from likecal.api.problem import Problem
 from likecal.errors import LikecalError, whole_number
 from likecal.files import PathLike, as_path
 from likecal.handles import wrapped
-from likecal.problem.definition import Definition, as_prior, target_named
+from likecal.problem.definition import Definition, as_prior, check_estimated, target_named
+from likecal.problem.prior import Prior
 from likecal.simulators.command import Command
 from likecal.simulators.file_objects import FileFunction, load_object
 from likecal.simulators.vectorised import Vectorised
@@ -53,9 +55,17 @@ def load_study(folder: Path, *, simulator: bool = True) -> StudyFile:
     sources = top.part("targets")
     if not sources.values:
         top.refuse("there is no target. Add a section such as [targets.cases].")
-    targets = {name: read_target(sources.part(name)) for name in sources.values}
-    with top.part("priors").blamed():
-        prior = as_prior(_priors(top.part("priors"), reading))
+
+    @cache
+    def read_prior() -> Prior:
+        """Priors can be slow to read, so a mistake in a target is found first."""
+        with top.part("priors").blamed():
+            return as_prior(_priors(top.part("priors"), reading))
+
+    targets = {name: read_target(sources.part(name), lambda: read_prior().names) for name in sources.values}
+    prior = read_prior()
+    with sources.blamed():
+        check_estimated(prior, targets)
     problem = Definition(_simulator(top.part("simulator"), reading) if simulator else None, prior, targets)
     calibration, match = (_arguments(top.part(name), problem) for name in ("calibration", "match"))
     region = calibration.pop("region", None)
@@ -133,7 +143,7 @@ def read_scenarios(top: Section, problem: Definition) -> dict[str, dict[str, Any
 def with_lam(problem: Definition, lam: dict[str, Any]) -> Definition:
     targets = dict(problem.targets)
     for name, value in lam.items():
-        if "lam" not in target_named(problem, name).fields:
-            raise LikecalError(f"The target {name!r} is not a count, so it has no λ.")
+        if not target_named(problem, name).smoothed:
+            raise LikecalError(f"The target {name!r} is not a count that is smoothed, so it has no λ.")
         targets[name] = targets[name].replace(lam=value)
     return Definition(problem.simulator, problem.prior, targets)

@@ -1,45 +1,88 @@
-"""The [targets.NAME] sections of a study file."""
+"""The [targets.NAME] sections of a study file. Their keys are the arguments of the target's class."""
 
+import inspect
+from collections.abc import Callable, Collection
 from typing import Any
 
-from likecal.errors import did_you_mean
-from likecal.problem.definition import TARGET_KINDS
-from likecal.problem.measures import Normal
+from likecal.errors import LikecalError, did_you_mean
+from likecal.problem.kinds import TARGET_KINDS
+from likecal.problem.suppressed import count_range
 from likecal.problem.target import Target
 from likecal.studies.sections import Section
-from likecal.studies.table_keys import TABLE_KEYS, check_numbers, from_table
+from likecal.studies.table_keys import TABLE_KEYS, check_numbers, from_table, open_table
 
-OPTIONAL = "lam", "discrepancy"
 BOUNDS = "low", "high"
+InputNames = Callable[[], Collection[str]]
 
 
-def read_target(section: Section) -> Target:
+def read_target(section: Section, inputs: InputNames) -> Target:
     if "likelihood" not in section.values:
-        every = [key for kind in TARGET_KINDS.values() for key in kind.fields]
-        section.allow(["likelihood", "labels", "interval", *every, *TABLE_KEYS])
-    kind = section.need("likelihood", str).strip().lower()
-    if kind not in TARGET_KINDS:
-        section.refuse(f"there is no likelihood {kind!r}. {did_you_mean(kind, TARGET_KINDS)}")
-    make: Any = TARGET_KINDS[kind]
-    fields = make.fields
-    if kind == "normal" and not section.values.keys().isdisjoint([*BOUNDS, "interval"]):
-        make, fields = Normal.from_interval, (*BOUNDS, "discrepancy")
-    if "interval" in section.values and BOUNDS[0] in fields:
-        fields = ("interval", *fields[2:])
-    section.allow(["likelihood", *fields, "labels", *TABLE_KEYS])
-    given = {key: section.need(key) for key in fields if key in section.values or key not in OPTIONAL}
-    given["labels"] = section.get("labels", str, list)
+        every = [key for kind in TARGET_KINDS.values() for key in _keys(kind)]
+        section.allow(["likelihood", "interval", *every, *TABLE_KEYS])
+    name = section.need("likelihood", str).strip().lower().replace(" ", "_").replace("-", "_")
+    if name not in TARGET_KINDS:
+        section.refuse(f"there is no likelihood {name!r}. {did_you_mean(name, TARGET_KINDS)}")
+    kind = TARGET_KINDS[name]
+    bounded = not section.values.keys().isdisjoint([*BOUNDS, "interval"])
+    make: Callable[..., Target] = getattr(kind, "from_interval", kind) if bounded else kind
+    keys = _keys(make) | dict.fromkeys(kind.options, False)
+    if "interval" in section.values and BOUNDS[0] in keys:
+        keys = {"interval": True} | {key: needed for key, needed in keys.items() if key not in BOUNDS}
+    section.allow(["likelihood", *keys, *(TABLE_KEYS if keys else ())])
+    given = {key: section.need(key) for key, needed in keys.items() if needed or key in section.values}
+    options = {key: given.pop(key) for key in list(given) if _is_option(kind, key, given[key])}
+    section.get("labels", str, list)
     with section.blamed():
         if "file" in section.values:
-            given = from_table(section, given, counts="lam" in fields)
-        else:
-            _check_inline(section, given)
-        return make(**given)
+            return make(**_tabled(section, kind, given, inputs), **options)
+        _check_inline(section, kind, given, inputs)
+        return make(**given, **options)
 
 
-def _check_inline(section: Section, given: dict[str, Any]) -> None:
+def _keys(make: Callable[..., Target]) -> dict[str, bool]:
+    """Each argument, and whether it is needed."""
+    arguments = inspect.signature(make).parameters.values()
+    return {one.name: one.default is one.empty for one in arguments if one.kind is not one.VAR_KEYWORD}
+
+
+def _is_option(kind: type[Target], key: str, value: Any) -> bool:
+    """Whether a key is about the whole target, so that it is never a column."""
+    return key in kind.options and (key != "dispersion" or isinstance(value, int | float))
+
+
+def _tabled(section: Section, kind: type[Target], given: dict[str, Any], inputs: InputNames) -> dict[str, Any]:
+    """Text names a column if the table has it, and otherwise an input."""
+    texts = {key: value for key, value in given.items() if key in kind.estimable and isinstance(value, str)}
+    rest = {key: value for key, value in given.items() if key not in texts}
+    named = {key: text for key, text in texts.items() if text in inputs() and not _has_column(section, rest, text)}
+    columns = {key: value for key, value in given.items() if key not in named}
+    return from_table(section, columns, counts=bool(kind.counted)) | named
+
+
+def _has_column(section: Section, given: dict[str, Any], column: str) -> bool:
+    others = [value for value in given.values() if isinstance(value, str)][:1]
+    try:
+        open_table(section, [*others, column])
+    except LikecalError:
+        return False
+    return True
+
+
+def _check_inline(section: Section, kind: type[Target], given: dict[str, Any], inputs: InputNames) -> None:
     for key in (key for key in (*TABLE_KEYS, "interval") if key in section.values):
         section.refuse(f"{key} needs a `file`.")
     for key, value in given.items():
-        if key != "labels":
+        if key in kind.estimable and isinstance(value, str):
+            if value not in inputs():
+                hint = f"{did_you_mean(value, inputs())} To name a column, give a `file`."
+                section.refuse(f"{key} = {value!r} is no input. {hint}")
+        elif key == "observed" and kind.counted:
+            cells = value if isinstance(value, list) else [value]
+            if not all(map(_is_count_cell, cells)):
+                check_numbers(section, key, value)
+        elif key != "labels":
             check_numbers(section, key, value)
+
+
+def _is_count_cell(cell: Any) -> bool:
+    return type(cell) in (int, float) or (isinstance(cell, str) and count_range(cell) is not None)

@@ -26,7 +26,7 @@ class Training:
     x: Array  # the emulators' coordinates
     outputs: list[Outputs]
     residuals: dict[str, Array]  # (runs, cells), averaged over randomisations
-    peaks: dict[str, Array]
+    peaks: dict[str, Array]  # NaN where lost in rounding; for a source with no residuals, its log-likelihood
     log_likelihood: Array  # of the sources without hard bounds
     deviance: Array  # −2 log L above the best run's, with hard bounds softened
     failed_x: Array
@@ -51,10 +51,10 @@ def falling_weights(deviance: Array, plateau: float) -> Array:
     return np.maximum(plateau / np.maximum(deviance, plateau), 1e-40) ** 1.5
 
 
-def training_runs(problem: Definition, history: History) -> Training:
-    """At most MOST_RUNS runs: the first ones, which cover the prior, and the last, which cover the posterior."""
+def training_runs(problem: Definition, history: History, most: int = MOST_RUNS) -> Training:
+    """At most so many runs: the first ones, which cover the prior, and the last, which cover the posterior."""
     chosen = np.ones(len(history), bool)
-    chosen[MOST_RUNS // 3 : max(len(history) - 2 * MOST_RUNS // 3, 0)] = False
+    chosen[most // 3 : max(len(history) - 2 * most // 3, 0)] = False
     used = np.unique(history.batch_of[chosen])
     among = chosen[np.isin(history.batch_of, used) & ~history.failed]
     residuals, peaks = {}, {}
@@ -91,9 +91,10 @@ def _summarise(target: Target, outputs: Array) -> Array:
     if target.hard:
         exact = np.zeros((len(outputs), 2))
     else:
-        wild = np.abs(residuals).max((1, 2)) > 1e4  # the peak would be lost in rounding
+        wild = np.abs(residuals).max((1, 2), initial=0) > 1e4  # the peak would be lost in rounding
         with np.errstate(over="ignore", invalid="ignore"):
             peak = (target.log_likelihoods(outputs) + 0.5 * (residuals**2).sum(-1)).mean(1)
         log_likelihood = np.maximum(target.log_likelihood(outputs), -(LARGEST_RESIDUAL**2))
-        exact = np.column_stack([log_likelihood, np.where(wild, np.nan, peak)])
+        peak = np.where(wild | np.isinf(peak), np.nan, peak) if residuals.shape[-1] else log_likelihood
+        exact = np.column_stack([log_likelihood, peak])
     return np.column_stack([exact, np.clip(residuals, -LARGEST_RESIDUAL, LARGEST_RESIDUAL).mean(1)])

@@ -12,13 +12,9 @@ from typing import Any
 import numpy as np
 
 from likecal.errors import OutputError, did_you_mean
-from likecal.problem.target import Target
+from likecal.problem.target import Target, cell_names
 
 PART = re.compile(r"(.+)\[(\d+)\]")
-
-
-def is_pair(target: Target) -> bool:
-    return target.kind in ("binomial", "poisson")
 
 
 def folded(name: object) -> str:
@@ -61,11 +57,19 @@ class Layout:
         """The cells of `nested` columns hold lists, so each can be a whole pair."""
         self._header, self._targets, self._parts = header, targets, {}
         for name, target in targets.items():
-            whole = not is_pair(target) or (header.find(name) in nested and header.find(f"{name}.n") is None)
+            whole = not self._has_denominators(name, target, nested)
             self._parts[name] = [self._locate(part, target) for part in ([name] if whole else [name, f"{name}.n"])]
         found = [part if isinstance(part, list) else [part] for parts in self._parts.values() for part in parts]
         self.needed = {column for part in found for column in part if column is not None}
         self._others = [name for name in self._header.names if name not in self.needed and name not in reserved]
+
+    def _has_denominators(self, name: str, target: Target, nested: Collection[Any]) -> bool:
+        """Where the simulator need not return denominators, a table need not have them."""
+        find = self._header.find
+        if target.paired:
+            return find(name) not in nested or find(f"{name}.n") is not None
+        columns = [f"{name}.n", *cell_names(f"{name}.n", target.observed.shape, target.labels)]
+        return target.denominators and any(find(column) is not None for column in columns)
 
     def _locate(self, name: str, target: Target) -> Any:
         """One column, or a list with one for each cell. A cell that has no observation needs none."""

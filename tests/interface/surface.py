@@ -14,7 +14,7 @@ from unittest import mock
 
 import likecal as lc
 from likecal.cli.main import build_parser
-from likecal.problem.definition import TARGET_KINDS
+from likecal.problem.kinds import TARGET_KINDS
 from likecal.problem.target import Target
 from likecal.simulators.execution import Execution
 from likecal.studies.sections import Section

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from likecal.calibration.pilot_runs import Trial
+from likecal.errors import LikecalError
 from likecal.posterior.result import Result
-from likecal.problem.counts import CountTarget
 from likecal.problem.definition import Definition
-from likecal.problem.target import Target
+from likecal.problem.target import Target, cell_name
 from likecal.reporting.figures.canvas import (
     BLUE,
     INK,
@@ -33,13 +33,13 @@ if TYPE_CHECKING:
 
 MOST_TARGETS, MOST_CELLS = 12, 40  # in the figure, and in one panel
 COLUMNS = 4
+PLACE = ["target", "cell"]
 FEWEST_PLACES = 4  # a panel of fewer cells is padded to this width
 BARS = {
     "discrepancy": ("+ discrepancy", "#CFE6F5", 0.46),
     "simulator": ("+ simulator", SKY, 0.32),
     "data": ("data ± 2 sd", BLUE, 0.18),
 }
-UNITS = {"binomial": "proportion", "multinomial": "share", "poisson": "rate"}
 
 
 @plot_of(Result)
@@ -50,13 +50,11 @@ def fit(posterior: Result, *, outputs: Names = None) -> "Figure":
     """
     rng, tables = posterior.rng("fit plot", None), []
     rows = posterior.resample(400, rng)
-    for name, target in posterior.problem.targets.items():
+    for name, target in _with_data(posterior.problem).items():
         drawn = posterior.sample.one_randomisation(name, rows[: max(40, 2_000_000 // len(target.labels))], rng)
         low, middle, high = np.quantile(target.values(drawn)[:, 0], [0.025, 0.5, 0.975], axis=0)
-        widths = 2 * np.sqrt(target.variances(drawn)[:, 0].mean(0).cumsum(0))
         values = {"observed": target.estimate, "simulated": middle, "low": low, "high": high}
-        bars = dict(zip(reversed(BARS), widths, strict=True))
-        tables.append(pd.DataFrame({"target": name, "cell": target.labels, **values, **bars}))
+        tables.append(pd.DataFrame({"target": name, "cell": target.labels, **values, **target.error_bars(drawn)}))
     poor = {fit.name for fit in posterior.fits if fit.poor or fit.unmatched}
     figure, note, key = _draw(posterior.problem, pd.concat(tables), outputs, poor, "posterior median and 95%")
     return headed(figure, "Fit to the targets", caution(posterior), note, key=key)
@@ -68,9 +66,17 @@ def error_bars(pilot: Trial, *, outputs: Names = None) -> "Figure":
 
     `outputs` names targets, or single cells as `target[label]`.
     """
+    _with_data(pilot.problem)
     figure, note, key = _draw(pilot.problem, pilot.table, outputs, set(), "pilot run")
     advice = "The outer bar is how far out the model is allowed to be. A smaller λ lengthens it."
     return headed(figure, "Error bars of the targets", advice, note, key=key)
+
+
+def _with_data(problem: Definition) -> dict[str, Target]:
+    targets = {name: target for name, target in problem.targets.items() if target.present.any()}
+    if not targets:
+        raise LikecalError("No target has observations to plot: the simulator returns its own log-likelihood.")
+    return targets
 
 
 def _draw(
@@ -98,8 +104,7 @@ def _draw(
 def _chosen(problem: Definition, table: pd.DataFrame, outputs: Names) -> tuple[list[pd.DataFrame], str]:
     """A table for each target that is shown. The worst cells are never among those left out."""
     if outputs is not None:
-        single = {name for name, target in problem.targets.items() if len(target.labels) == 1}
-        names = [name if name in single else f"{name}[{cell}]" for name, cell in table[["target", "cell"]].to_numpy()]
+        names = [cell_name(name, cell, len(problem.targets[name].labels)) for name, cell in table[PLACE].to_numpy()]
         table = table.iloc[named_places("outputs", names, outputs)]
     table = table.assign(miss=(table["simulated"] - table["observed"]).abs() / (table["discrepancy"] + 1e-300))
     parts, notes = [part for _, part in table.groupby("target", sort=False)], []
@@ -134,22 +139,26 @@ def _panel(axes: "Axes", part: pd.DataFrame, target: Target) -> tuple[Any, Any]:
     from matplotlib.collections import PolyCollection
 
     x, observed, simulated = np.arange(len(part)), part["observed"].to_numpy(), part["simulated"].to_numpy()
-    limits = (0, np.inf if target.kind == "poisson" else 1) if isinstance(target, CountTarget) else (-np.inf, np.inf)
-    ends = {name: np.clip([observed - part[name], observed + part[name]], *limits) for name in BARS}
+    cells = {label: cell for cell, label in enumerate(target.labels)}
+    below, above = (end[part["cell"].map(cells)] - target.estimate[part["cell"].map(cells)] for end in target.span)
+    ends = {name: np.array([observed + below - part[name], observed + above + part[name]]) for name in BARS}
+    ends = {name: np.clip(pair, *target.limits) for name, pair in ends.items()}
     spread = part[["low", "high"]].to_numpy().T if "low" in part else np.array([simulated, simulated])
-    scale = _scale(observed, np.r_[ends["discrepancy"].ravel(), spread.ravel()])
+    reach = np.r_[ends["discrepancy"].ravel(), spread.ravel()]
+    scale = _scale(observed, reach[np.isfinite(reach)])
     scale.apply(axes.yaxis, 5)
     left, right = x - 0.14, x + 0.24
     for name, (_, colour, width) in BARS.items():
-        low, high = np.maximum(ends[name], scale.low)
+        low, high = np.clip(ends[name], scale.low, scale.high)
         corners = [(left + side * width / 2, end) for side, end in ((-1, low), (1, low), (1, high), (-1, high))]
         axes.add_collection(PolyCollection(list(np.transpose(corners, (2, 0, 1))), facecolors=colour, linewidths=0))
     size = 4.5 if len(part) <= 18 else 3.2
     axes.vlines(right, *np.maximum(spread, scale.low), color=RED, linewidth=1.1)
     slack = 0.5 + max(FEWEST_PLACES - len(part), 0) / 2
-    axes.set(xlim=(-slack, len(part) - 1 + slack), ylabel=UNITS.get(target.kind, "value"))
+    axes.set(xlim=(-slack, len(part) - 1 + slack), ylabel=target.unit)
     axes.tick_params("x", length=0)
-    seen = dots(axes, left, observed, "white", size, markeredgecolor=INK, markeredgewidth=0.8)
+    exact = np.where((below == 0) & (above == 0), observed, np.nan)  # a range is drawn as its bar alone
+    seen = dots(axes, left, exact, "white", size, markeredgecolor=INK, markeredgewidth=0.8)
     return seen, dots(axes, right, np.maximum(simulated, scale.low), RED, size, "D")
 
 
@@ -172,7 +181,7 @@ def _upright_letters(labels: list[str], span: float) -> int:
 
 
 def _title(name: str, target: Target, poor: bool, span: float) -> str:
-    lam = getattr(target, "lam", None)
+    lam = target.arguments()["lam"] if target.smoothed else None
     about = "fits badly" if poor else "bounds" if target.hard else f"λ = {lam:.3g}" if isinstance(lam, float) else ""
     letters = int(30 * span) - 12
     if not about:

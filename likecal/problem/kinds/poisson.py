@@ -1,0 +1,99 @@
+"""Events in an exposure, or plain counts."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from likecal.arrays import Array, Record
+from likecal.problem.counts import CountTarget
+from likecal.problem.likelihoods import LARGEST_MEAN, GammaPoissonLaw, Law, PoissonLaw
+from likecal.problem.target import POSITIVE, Labels
+
+
+class EventTarget(CountTarget):
+    """Counts with no upper limit. With no exposure, the rate is the count itself."""
+
+    limits = 0.0, np.inf
+
+    def __init__(self, observed: Any, exposure: Any, labels: Labels, **options: Any) -> None:
+        super().__init__(observed, labels, **options)
+        self._plain = exposure is None
+        self.exposure = self._per_cell("exposure", 1.0 if self._plain else exposure, POSITIVE)
+        self.paired = self.smoothed and not self._plain
+        self.unit = ("new " if self.cumulative else "") + ("count" if self._plain else "rate")
+        self._refuse_proportions()
+
+    @property
+    def size(self) -> Array:
+        return self.exposure
+
+    @property
+    def _form(self) -> str:
+        return "rates"
+
+    def unit_variance(self, value: Array) -> Array:
+        return value
+
+    def arguments(self) -> Record:
+        return super().arguments() | ({"exposure": None} if self._plain else {})
+
+    def replicate(self, output: Array, rng: np.random.Generator) -> Array:
+        nothing = np.zeros(len(self.labels))
+        expected = self._filled(self.exposure) * self.law(output).reality(rng, nothing, nothing)
+        return self._totals(rng.poisson(np.minimum(expected, LARGEST_MEAN)))
+
+
+class Poisson(EventTarget):
+    """`observed` events in `exposure`.
+
+    The simulator returns a pair (events, exposure), or just its events if there is no `exposure`. The true rate is
+    Gamma(c + λy, λ × simulated exposure) for a pseudo-count c.
+
+    Parameters
+    ----------
+    observed : number, list or Series
+        It need not be whole. An observation may be NaN if it is missing, or a range such as "<10" or "1-4".
+    exposure : number, list or Series, optional
+        Person-years or the like. Leave it out for plain counts.
+    lam : number or list
+        λ in (0, 1], for all cells or for each. A smaller one allows the model more error.
+    labels : list, optional
+        A name for each cell. By default, those of `observed`.
+    expected : bool
+        The simulator returns the rate itself, or the expected count, and nothing is smoothed.
+    pseudo_count : number
+        c in (0, 1].
+    cumulative : bool
+        The observed and the simulated events are running totals. An exposure is still each step's own.
+
+    Examples
+    --------
+    >>> incidence = lc.Poisson([12, 30], exposure=[8200, 7900], lam=0.5)
+    >>> deaths = lc.Poisson([12, "<10", "1-4"], expected=True)
+    """
+
+    kind, fields = "poisson", ("observed", "exposure", "lam")
+    options: ClassVar = {"expected": False, "pseudo_count": 1.0, "cumulative": False}
+
+    def __init__(
+        self,
+        observed: Any,
+        exposure: Any = None,
+        lam: Any = 1.0,
+        *,
+        labels: Labels = None,
+        expected: bool = False,
+        pseudo_count: float = 1.0,
+        cumulative: bool = False,
+    ) -> None:
+        super().__init__(
+            observed, exposure, labels, lam=lam, expected=expected, pseudo_count=pseudo_count, cumulative=cumulative
+        )
+
+    def _law(self, y: Array, n: Array, dispersion: Array | None) -> Law:
+        """With no simulated exposure the Gamma is improper, so its rate has a tiny floor."""
+        exposure = np.where(self.present, self.exposure, 1.0)
+        if self.expected:
+            return PoissonLaw(exposure, y / np.where(n > 0, n, np.inf))
+        rate = np.where(self.present, np.maximum(self.lams * n, 1e-12 * exposure), 1.0)
+        return GammaPoissonLaw(exposure, self.pseudo_count + self._filled(self.lams * y), rate, self.pseudo_count)
