@@ -16,6 +16,7 @@ from likecal.problem.definition import Definition
 from likecal.problem.target import cell_names
 from likecal.simulators.calls import Order, as_run, failure
 from likecal.tables.columns import Header, Layout
+from likecal.tables.failure_marks import failure_message
 
 OWN_COLUMNS = "id", "seed", "randomisation", "error"
 
@@ -63,11 +64,9 @@ def read_entries(problem: Definition, frame: pd.DataFrame, *, needs_id: bool) ->
         first = {name: cells[column][rows[0]] for name, column in own.items()}
         columns = {name: [column[row] for row in rows] for name, column in cells.items()}
         known = {name: first[name] for name in ("seed", *problem.inputs) if name in first}
-        error = first.get("error")
+        error = next(filter(None, map(failure_message, columns[own["error"]])), "") if "error" in own else ""
         blank = all(_is_blank(value) for name in layout.needed for value in columns[name])
-        entries.append(
-            Entry(key, known, layout.outputs(columns), error.strip() if isinstance(error, str) else "", blank)
-        )
+        entries.append(Entry(key, known, layout.outputs(columns), error, blank))
     return entries
 
 

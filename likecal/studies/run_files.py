@@ -14,8 +14,10 @@ from likecal.problem.definition import Definition
 from likecal.simulators.program_output import check_size, tidied
 from likecal.tables.columns import Layout
 from likecal.tables.decoding import as_text, read_bytes
+from likecal.tables.failure_marks import failure_message
 from likecal.tables.grids import MAX_TABLE_BYTES
-from likecal.tables.table import Options, Table, read_table
+from likecal.tables.reading import read_table
+from likecal.tables.table import Options, Table
 
 
 def runs_frame(problem: Definition, table: Table) -> pd.DataFrame:
@@ -44,8 +46,8 @@ def _add_json(path: Path, by_id: dict[Any, Any]) -> None:
         for outputs in _objects(text) or [None]:
             if not isinstance(outputs, dict) or not isinstance(key := tidied(outputs.pop("id", None)), float | str):
                 raise ValueError('each result must be an object with an "id", beside the outputs')
-            error = tidied(outputs.pop("error", None))
-            result = str(error) if error else {name: tidied(outputs[name]) for name in sorted(outputs)}
+            error = failure_message(outputs.pop("error", None))
+            result = error or {name: tidied(outputs[name]) for name in sorted(outputs)}
             if repr(by_id.setdefault(key, result)) != repr(result):
                 raise ValueError(f"run {key} is given twice, with different results")
     except (ValueError, RecursionError) as error:

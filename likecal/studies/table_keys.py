@@ -4,11 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from likecal.problem.dates import ORDERS, DateError
 from likecal.problem.limits import MAX_CELLS
 from likecal.studies.sections import Section
-from likecal.tables.table import Options, Table, read_table
+from likecal.tables.filters import is_total, refuse_sums
+from likecal.tables.marks import mark_key, suppressed_count
+from likecal.tables.numerals import MISSING
+from likecal.tables.reading import read_table
+from likecal.tables.table import DATE_ORDER, Options, Table, plain_labels
 
-TABLE_KEYS = "file", "sheet", "encoding", "decimal", "where", "exclude"
+TABLE_KEYS = "file", "sheet", "encoding", "decimal", "where", "exclude", "rows", "fill", "marks", "dates"
+COUNTED = "observed", "trials"
 
 
 def check_numbers(section: Section, key: str, value: Any) -> None:
@@ -18,40 +24,117 @@ def check_numbers(section: Section, key: str, value: Any) -> None:
 
 
 def from_table(section: Section, given: dict[str, Any], counts: bool) -> dict[str, Any]:
-    """Text names a column, and numbers stand as they are."""
-    columns = {key: value for key, value in given.items() if isinstance(value, str)}
-    if not columns.keys() - {"labels"} or "interval" in given.keys() - columns.keys():
+    """Text names a column, a list of texts names the columns of a wide table, and numbers stand as they are."""
+    label = given.get("labels") if isinstance(given.get("labels"), str) else None
+    named = {key: names for key in given if key != "labels" and (names := _named(section, key, given[key]))}
+    if not named or "interval" in given.keys() - named.keys():
         section.refuse(f"with a `file`, {next(iter(given))} must name one of its columns, in quotes.")
-    table = open_table(section, list(columns.values()))
-    if len(table.rows) > MAX_CELLS:
-        section.refuse(f"the table has {len(table.rows):,} rows, and a target has at most {MAX_CELLS:,} cells.")
+    table = open_table(
+        section, [name for names in named.values() for name in names] + ([] if label is None else [label])
+    )
+    columns = {
+        key: _between(section, table, *named[key]) if isinstance(given[key], dict) else named[key] for key in named
+    }
+    across = _across(section, columns)
+    if (size := len(table.rows) * len(across)) > MAX_CELLS:
+        section.refuse(f"the table gives {size:,} values, and a target has at most {MAX_CELLS:,} cells.")
     values = dict(given)
-    for key, value in given.items():
+    for key, names in columns.items():
         if key == "interval":
-            values["low"], values["high"] = table.intervals(values.pop(key))
-        elif key != "labels" and key in columns:
-            values[key] = table.numbers(value, counts=counts and key in ("observed", "trials"))
-        elif key != "labels":
-            check_numbers(section, key, value)
-    if "labels" in columns:
-        values["labels"] = table.labels(columns["labels"])
+            low, high = zip(*map(table.intervals, names), strict=True)
+            del values[key]
+            values["low"], values["high"] = _row_by_row(low, across), _row_by_row(high, across)
+        elif counts and key in COUNTED:
+            values[key] = _row_by_row([table.counts(name, suppressed=key == "observed") for name in names], across)
+        else:
+            values[key] = _row_by_row(list(map(table.numbers, names)), across)
+    rows = None if label is None else table.labels(label)
+    if not all(isinstance(given[key], str) for key in columns):
+        if not isinstance(given.get("labels"), list):
+            values["labels"] = _wide_labels(section, table, rows, across)
+    elif rows is not None:
+        values["labels"] = rows
     if counts:
-        summed = {columns[key]: values[key] for key in ("observed", "trials", "exposure") if key in columns}
-        table.refuse_sums(summed, values["labels"] if "labels" in columns else None)
+        _check_counts(table, {columns[key][0]: values[key] for key in (*COUNTED, "exposure") if key in columns}, rows)
         if "lam" in columns and len(np.unique(values["lam"])) == 1:
             values["lam"] = values["lam"][0]
     return values
 
 
+def _named(section: Section, key: str, value: Any) -> list[str]:
+    """The columns that a key names, if any: one, a list, or the two ends of { from = "2010", to = "2019" }."""
+    if isinstance(value, dict):
+        ends = section.part(key)
+        ends.allow(["from", "to"])
+        return [str(ends.need("from")), str(ends.need("to"))]
+    items = value if isinstance(value, list) else [value]
+    if all(isinstance(item, str) for item in items):
+        return items
+    check_numbers(section, key, [item for item in items if key != "observed" or not suppressed_count(item)])
+    return []
+
+
+def _between(section: Section, table: Table, first: str, last: str) -> list[str]:
+    start, end = map(table.grid.position, (first, last))
+    names = table.grid.header.names[min(start, end) : max(start, end) + 1][:: 1 if start <= end else -1]
+    for name in filter(is_total, names):
+        section.refuse(f"the column {name!r} looks like a total, which would be counted twice. List the columns.")
+    return list(filter(None, names))
+
+
+def _across(section: Section, columns: dict[str, list[str]]) -> list[str]:
+    """The columns of the first key that has several. Any other key has as many, or one for the whole row."""
+    across = next((names for names in columns.values() if len(names) > 1), next(iter(columns.values())))
+    for key, names in columns.items():
+        if len(names) not in (1, len(across)):
+            section.refuse(f"{key} names {len(names)} columns, but there are {len(across)} cells in a row.")
+    if len(set(across)) < len(across):
+        section.refuse(f"a column is listed twice in {across!r:.80}.")
+    return across
+
+
+def _row_by_row(columns: Any, across: list[str]) -> Any:
+    cells = [cell for row in zip(*columns, strict=True) for cell in row * (len(across) // len(row))]
+    return cells if any(isinstance(cell, str) for cell in cells) else np.array(cells)
+
+
+def _wide_labels(section: Section, table: Table, rows: list[str] | None, across: list[str]) -> list[str]:
+    try:
+        names = plain_labels(across, table.options.dates, table.grid.header.names)
+    except DateError as error:
+        section.refuse(f"the column {across[error.position]!r} {error}. {DATE_ORDER}.")
+    if len(table.rows) == 1:
+        return names
+    if rows is None:
+        section.refuse(
+            f"the table has {len(table.rows)} rows of these columns. Choose one with `where`, or name the column that "
+            "tells them apart as `labels`."
+        )
+    return [f"{row} {name}" for row in rows for name in names]
+
+
+def _check_counts(table: Table, counts: dict[str, Any], labels: list[str] | None) -> None:
+    """Refuse a row of totals. Of a wide table's cells, each row's are added up first."""
+    numbers = {name: [0.0 if isinstance(cell, str) else cell for cell in cells] for name, cells in counts.items()}
+    sums = {name: np.nansum(np.reshape(cells, (len(table.rows), -1)), axis=1) for name, cells in numbers.items()}
+    refuse_sums(table, sums, labels)
+
+
 def open_table(section: Section, columns: list[str]) -> Table:
-    if section.get("decimal", str) not in (None, ".", ","):
-        section.refuse('decimal must be "." or ",".')
+    for key, choices in ("decimal", (".", ",")), ("dates", (*ORDERS, "text")):
+        if section.get(key, str) not in (None, *choices):
+            section.refuse(f"{key} must be " + " or ".join(f'"{choice}"' for choice in choices) + ".")
+    fill = section.get("fill", str, list) or []
     options = Options(
-        section.get("sheet", str),
-        section.get("encoding", str),
-        section.get("decimal"),
-        _filter(section.part("where")),
-        _filter(section.part("exclude")),
+        sheet=section.get("sheet", str),
+        encoding=section.get("encoding", str),
+        decimal=section.get("decimal"),
+        where=_filter(section.part("where")),
+        exclude=_filter(section.part("exclude")),
+        rows=_row_range(section),
+        fill=[fill] if isinstance(fill, str) else list(map(str, fill)),
+        marks=_meanings(section.part("marks")),
+        dates=section.get("dates"),
     )
     return read_table(section.path(section.need("file", str)), columns, options)
 
@@ -62,3 +145,20 @@ def _filter(section: Section) -> dict[str, list[Any]]:
         if any(isinstance(value, list | dict) for value in values):
             section.refuse(f"{column} must be a value or a list of values.")
     return chosen
+
+
+def _row_range(section: Section) -> tuple[int, int] | None:
+    if (rows := section.get("rows", list)) is None:
+        return None
+    if [type(row) for row in rows] != [int, int] or not 0 < rows[0] <= rows[1] < 2**31:
+        section.refuse(f"rows must be the first and last row to read, as in rows = [7, 25], not {rows!r:.60}.")
+    return rows[0], rows[1]
+
+
+def _meanings(section: Section) -> dict[str, Any]:
+    for mark, value in section.values.items():
+        if type(value) not in (int, float) and not suppressed_count(value) and str(value).casefold() not in MISSING:
+            section.refuse(
+                f'{mark!r} must stand for a number, nan, or counts such as "<10" or "1-4", not {value!r:.60}.'
+            )
+    return {mark_key(mark): value for mark, value in section.values.items()}

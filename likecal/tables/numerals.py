@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
-SUPPRESSED = re.compile(r"[<>≤≥~].*|[*.:xc\-–—…]+|\[[a-z]\]|suppr.*", re.IGNORECASE)
+MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "none"}
+MISSING |= {"missing", "no data", "not applicable", "not available"}
 GAPS = " '’\u00a0\u2009\u202f"
 
 
@@ -23,6 +23,8 @@ def readings(cell: Any) -> dict[str, float]:
     """The cell's value under each decimal mark that makes a number of it. A missing value is NaN."""
     if not isinstance(cell, str):
         return dict.fromkeys(PATTERNS, float(cell))
+    if cell.isascii() and cell.isdigit():
+        return dict.fromkeys(PATTERNS, float(cell))
     if cell.casefold() in MISSING:
         return dict.fromkeys(PATTERNS, np.nan)
     text = cell.replace("−", "-")
@@ -33,6 +35,13 @@ def readings(cell: Any) -> dict[str, float]:
         if len(text) < 400 and text.count(mark) <= 1 and pattern.fullmatch(text):
             found[mark] = float(re.sub(f"[{GAPS}{'.' if mark == ',' else ','}]", "", text).replace(",", "."))
     return found
+
+
+def is_number(cell: Any) -> bool:
+    """Whether it is one under either decimal mark, and is not missing."""
+    if not isinstance(cell, str):
+        return True
+    return any(map(str.isdigit, cell[:3])) and bool(readings(cell))
 
 
 def is_ambiguous(found: dict[str, float]) -> bool:
@@ -47,7 +56,7 @@ def shown_marks(cells: Iterable[Any]) -> set[str]:
 def implied_mark(doubtful: list[str], delimiter: str, counts: bool) -> str | None:
     """The decimal mark of cells like 1,234 or 1.234, as far as the kind of file and of column settles it.
 
-    Commas part the columns where the point is the decimal mark, and semicolons where the comma is. A count has no
+    Commas separate the columns where the point is the decimal mark, and semicolons where the comma is. A count has no
     fraction, so its separator is for thousands, unless all end in 000 as a fixed number of decimals would.
     """
     used = {mark for cell in doubtful for mark in PATTERNS if mark in cell}
@@ -58,14 +67,3 @@ def implied_mark(doubtful: list[str], delimiter: str, counts: bool) -> str | Non
     if counts and not all(cell.endswith("000") for cell in doubtful):
         return "." if used == {","} else "," if delimiter == ";" else None
     return None
-
-
-def why_not(cell: str) -> str:
-    """Why a cell is not a number, and what to do."""
-    if SUPPRESSED.fullmatch(cell):
-        return "looks like a suppressed or absent value. Give the number, or leave the cell blank to leave it out"
-    if cell.endswith("%"):
-        return "is a percentage. Give a plain number, on the simulator's scale"
-    if re.fullmatch(r"[\[(].+[,;].+[\])]", cell):
-        return "is an interval. Name its column as the target's `interval`"
-    return "is not a number"

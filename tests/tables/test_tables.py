@@ -1,18 +1,15 @@
 """Tables as people save them give the clean file's numbers, or a message that names the cell."""
 
-import io
 import tracemalloc
 import zipfile
 
 import numpy as np
-import openpyxl
 import pytest
 
 import likecal as lc
-from likecal.studies.sections import Section
-from likecal.studies.targets import read_target
 from likecal.tables import grids
 from likecal.tables.numerals import readings
+from tests.tables.files import target, workbook
 
 CLEAN = "région,cases,years\nZürich,12,1500.5\nGenève,3456,1234567\nBâle,,20\n"
 ROWS = [["région", "cases", "years"], ["Zürich", 12, 1500.5], ["Genève", 3456, 1234567], ["Bâle", None, 20]]
@@ -20,19 +17,7 @@ KEYS = {"likelihood": "poisson", "observed": "cases", "exposure": "years", "labe
 
 
 def read(folder, content, keys=KEYS, **more):
-    (folder / "t").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_target(Section(folder / "calibration.toml", "targets.t", keys | {"file": "t"} | more))
-
-
-def workbook(**sheets):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        page = book.create_sheet(title)
-        for row in rows:
-            page.append(row)
-    book.save(file)
-    return file.getvalue()
+    return target(folder, content, **keys | more)
 
 
 FORMS = {
@@ -47,7 +32,7 @@ FORMS = {
     "english thousands": 'région,cases,years\nZürich,12,"1,500.5"\nGenève,"3,456","12,34,567"\nBâle,#N/A,2E+01\n',
     "headers": CLEAN.replace("région,cases,years", ' RÉGION , "Cases",Years\u00a0'),
     "title": '"Cases", by region; 2020\nCases,,\n\n' + CLEAN,
-    "blank rows and notes": CLEAN.replace("\n", "\n,,\n\n") + "Source: synthetic,,\n# 1,2,3\n",
+    "blank rows and notes": CLEAN.replace("\n", "\n,,\n\n") + "Source: synthetic,,\n# 1,2,3,4\n",
     "xlsx": workbook(Notes=[["Synthetic"]], Data=[["Cases"], [], *([None, *row] for row in ROWS)]),
     "xlsx of text": workbook(Data=[[cell and f" {cell}" for cell in row] for row in ROWS]),
 }
@@ -55,9 +40,9 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_clean_table(tmp_path, form):
-    target = read(tmp_path, FORMS[form])
-    np.testing.assert_equal([target.observed, target.exposure], [[12, 3456, np.nan], [1500.5, 1234567, 20]])
-    assert target.labels == ("Zürich", "Genève", "Bâle")
+    found = read(tmp_path, FORMS[form])
+    np.testing.assert_equal([found.observed, found.exposure], [[12, 3456, np.nan], [1500.5, 1234567, 20]])
+    assert found.labels == ("Zürich", "Genève", "Bâle")
 
 
 def test_a_code_page_is_shown_or_can_be_given(tmp_path, caplog):
@@ -72,7 +57,7 @@ def test_a_code_page_is_shown_or_can_be_given(tmp_path, caplog):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (CLEAN.replace("12,", "<5,"), r"row 2, column 'cases': '<5' looks like a suppressed"),
+        (CLEAN.replace(",20", ",<5"), r"row 4, column 'years': '<5' is a range"),
         (CLEAN.replace("12,", "-,"), r"row 2, column 'cases': '-' looks like a suppressed"),
         (CLEAN.replace("12,", "12%,"), "row 2.*percentage"),
         (CLEAN.replace("12,", "1.234,"), "row 2.*not a count"),
@@ -91,7 +76,7 @@ def test_a_code_page_is_shown_or_can_be_given(tmp_path, caplog):
         ("région,cases,cases,years\nA,1,2,3", "2 columns called 'cases'"),
         ("région,cases,years\n", "no rows"),
         ("", "empty"),
-        (b"\xd0\xcf\x11\xe0 and so on", "old or password-protected"),
+        (b"\xd0\xcf\x11\xe0 and so on", "not a readable xls workbook, or has a password"),
         (b"PK\x03\x04 and so on", "not a readable xlsx"),
         (workbook(A=ROWS, B=ROWS), "sheets 'A', 'B'"),
         (workbook(A=[*ROWS, ["Bern", "=B2+1", 3]]), "row 5.*never calculated"),
@@ -104,7 +89,7 @@ def test_what_could_be_misread_is_named(tmp_path, content, message):
         read(tmp_path, content)
 
 
-def test_each_mend_that_a_message_offers_works(tmp_path):
+def test_each_fix_that_a_message_offers_works(tmp_path):
     doubtful = "région;cases;years\nA;1;1,500\nB;2;3\n"
     assert [read(tmp_path, doubtful, decimal=mark).exposure[0] for mark in ".,"] == [1500, 1.5]
     assert len(read(tmp_path, CLEAN + "Total,1,2\n", exclude={"région": "total"}).labels) == 3

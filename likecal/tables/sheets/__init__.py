@@ -1,0 +1,1 @@
+"""The formats of workbooks, each as sheets of rows."""
