@@ -14,6 +14,7 @@ from likecal.errors import LikecalError, whole_number
 from likecal.history import History
 from likecal.posterior.coverage import extension_advice, second_opinion, shortfalls
 from likecal.posterior.emulator_draws import Emulated
+from likecal.posterior.notices import notices
 from likecal.posterior.source_fit import SourceFit, source_fits
 from likecal.posterior.verdict import Finding, judge
 from likecal.posterior.weighted_runs import WeightedRuns, summarise, weighted_runs
@@ -131,6 +132,7 @@ class Result:
     @cached_property
     def findings(self) -> list[Finding]:
         findings = judge(self.problem, self.history, self.importance, self.fits, self.study.wanted_ess)
+        findings += notices(self.history, self.sample, self.ess)
         findings += second_opinion(self.emulated, self.importance, self.sample)
         if self.shortfalls:
             advice = extension_advice(self.study.problem, self.problem, self.runs_used)

@@ -1,15 +1,12 @@
 """How well the posterior's runs fit each source."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
-from scipy.special import softmax
 from scipy.stats import chi2
 
 from likecal.arrays import Array, Outputs
-from likecal.problem.definition import Definition, map_runs
-from likecal.problem.target import Target
+from likecal.problem.definition import Definition, map_runs, replicate_means, replicate_weights
 
 POOR_FIT = 1e-3  # the chance of so large a deviance, were the model right
 NO_MATCH_TYPICAL, NO_MATCH_WORST = 4.0, 8.0  # standard deviations, over a source's cells and in any one
@@ -46,22 +43,13 @@ class SourceFit:
 
 def source_fits(problem: Definition, runs: list[Outputs], weights: Array, matched: bool) -> list[SourceFit]:
     """If no run `matched` all the hard bounds at once, those that most runs miss take the blame."""
-    fits = []
+    fits, shares = [], replicate_weights(problem, runs)
     for name, target in problem.targets.items():
         if not target.present.any():
             continue
         outputs = [run[name] for run in runs]
-        residuals = weights @ np.clip(map_runs(partial(_mean_residuals, target), outputs), -1e100, 1e100)
+        residuals = weights @ np.clip(replicate_means(target.residuals, outputs, shares), -1e100, 1e100)
         met = matched or not target.hard or weights @ np.isfinite(map_runs(target.log_likelihood, outputs)) > 0.75
         labels = tuple(label for label, present in zip(target.labels, target.present, strict=True) if present)
         fits.append(SourceFit(name, labels, residuals, target.hard, bool(met)))
     return fits
-
-
-def randomisation_weights(target: Target, outputs: Array) -> Array:
-    """Each randomisation's share of its run's likelihood: (..., R)."""
-    return softmax(np.maximum(target.log_likelihoods(outputs), -1e300), axis=-1)
-
-
-def _mean_residuals(target: Target, outputs: Array) -> Array:
-    return (randomisation_weights(target, outputs)[..., None] * target.residuals(outputs)).sum(-2)

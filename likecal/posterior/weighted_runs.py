@@ -10,8 +10,7 @@ from likecal.arrays import Array, Outputs
 from likecal.calibration.weights import Weights
 from likecal.errors import LikecalError, did_you_mean
 from likecal.history import History
-from likecal.posterior.source_fit import randomisation_weights
-from likecal.problem.definition import Definition, map_runs
+from likecal.problem.definition import Definition, replicate_means, replicate_weights
 from likecal.problem.target import cell_names
 from likecal.sampling.resampling import spread_order, systematic
 from likecal.surrogate.training import training_runs
@@ -35,16 +34,21 @@ class WeightedRuns:
     def _order(self) -> Array:
         return spread_order(self.cube)
 
+    @cached_property
+    def shares(self) -> list[dict[int, Array]]:
+        """Each replicate's share of its run's likelihood."""
+        return replicate_weights(self.problem, self.outputs)
+
     def resample(self, size: int, rng: np.random.Generator) -> Array:
         """The rows of `size` equally weighted draws."""
         return rng.permutation(self._order[systematic(self.weights[self._order], size, rng)])
 
     def one_randomisation(self, name: str, rows: Array, rng: np.random.Generator) -> Array:
         """A target's output in each of `rows`, cut to one randomisation that is drawn by its likelihood."""
-        target, chosen = self.problem.targets[name], []
+        chosen = []
         for row in rows:
             output = self.outputs[row][name]
-            pick = 0 if output.shape[-2] == 1 else rng.choice(output.shape[-2], p=randomisation_weights(target, output))
+            pick = 0 if output.shape[-2] == 1 else rng.choice(output.shape[-2], p=self.shares[row][output.shape[-2]])
             chosen.append(output[..., pick : pick + 1, :])
         return np.stack(chosen)
 
@@ -59,13 +63,7 @@ class WeightedRuns:
         """One output, a column for each cell. A target of `definer` gives its proportions, rates or numbers."""
         if name in definer.targets:
             target = self.problem.targets.get(name, definer.targets[name])
-
-            def mean(outputs: Array) -> Array:
-                shares = randomisation_weights(target, outputs)[..., None]
-                values = target.values(outputs)
-                return (shares * values).sum(-2) if name in self.problem.targets else values.mean(-2)
-
-            cells = map_runs(mean, [run[name] for run in self.outputs])
+            cells = replicate_means(target.values, [run[name] for run in self.outputs], self.shares)
             return pd.DataFrame(cells, columns=cell_names(name, cells.shape[1:], target.labels))
         if name not in self.other_outputs:
             known = [*definer.targets, *self.other_outputs]

@@ -9,9 +9,11 @@ import numpy as np
 
 from likecal.arrays import Array, Record
 from likecal.errors import FailedRunError, OutputError
+from likecal.problem.labels.keys import as_number
 from likecal.problem.likelihoods import Law
+from likecal.problem.pairs import as_pair, labelled_alike
 from likecal.problem.suppressed import MOST_TERMS, CountRange, count_range
-from likecal.problem.target import POSITIVE, Labels, Rule, Target, is_number
+from likecal.problem.target import POSITIVE, Labels, Rule, Target
 
 COUNT = Rule(lambda values: np.isfinite(values) & (values >= 0), "a count, 0 or more")
 FRACTION = Rule(lambda values: (values > 0) & (values <= 1), "above 0 and at most 1")
@@ -32,6 +34,7 @@ class CountTarget(Target):
         observed: Any,
         labels: Labels,
         *,
+        align: str = "match",
         lam: Any = 1.0,
         expected: bool = False,
         pseudo_count: float = 1.0,
@@ -39,7 +42,7 @@ class CountTarget(Target):
         cumulative: bool = False,
     ) -> None:
         self.ranges: dict[int, CountRange] = {}  # of the suppressed cells, whose `observed` is the middle
-        super().__init__(observed, labels, cumulative)
+        super().__init__(observed, labels, align, cumulative)
         self._require(COUNT.holds(self.observed), "observed", self.observed, COUNT.text)
         self.lams = self._per_cell("lam", lam, FRACTION)
         self.lam: float | Array = float(self.lams[0]) if np.size(lam) == 1 else self.lams
@@ -202,6 +205,10 @@ class CountTarget(Target):
             constants["low"], constants["high"] = (np.round(end * self.size, 6) for end in self.span)
         return constants
 
+    @property
+    def _adds(self) -> bool:
+        return self.paired
+
     @cached_property
     def _events(self) -> Array:
         """The count that each cell's law is for."""
@@ -230,7 +237,7 @@ class CountTarget(Target):
     def _observations(self, observed: Any) -> Array:
         cells = np.atleast_1d(np.array(observed, dtype=object))
         for cell, text in enumerate(cells):
-            if isinstance(text, str) and not is_number(text):
+            if isinstance(text, str) and as_number(text) is None:
                 within = count_range(text)
                 if within is None or within.low > within.high:
                     self._complain(f'observed has {text!r:.40}, which is no count, and no range such as "<10" or "1-4"')
@@ -253,30 +260,27 @@ class CountTarget(Target):
             rule = "a count. With no cell above 1, what is not a whole number looks like a proportion or a rate"
             self._require(self.observed == np.round(self.observed), "observed", self.observed, rule)
 
-    def _read(self, value: Any) -> Array:
+    def _read(self, value: Any, remarks: list[str]) -> Array:
         """A pair; or, where the simulator need not return one, numbers with a denominator of 1."""
         if value is None or (isinstance(value, float) and np.isnan(value)):
             raise FailedRunError(f"the output is {value}")
-        pair = self._as_pair(value)
-        if pair is None and self.paired:
+        if pair := as_pair(value, len(self.labels), self.paired):
+            return self._checked(*self._read_pair(*labelled_alike(*pair), remarks))
+        if self.paired:
             raise OutputError(
                 f"the output must be a pair (count, denominator), not {value!r:.80}. If it is the expected {self.unit} "
                 "itself, give the target expected=True"
             )
-        y, n = self._read_pair(*pair) if pair else (y := self._read_cells(value), np.ones_like(y))
-        return self._checked(y, n)
+        y = self._read_cells(value, remarks).values
+        return self._checked(y, np.ones_like(y))
 
-    def _as_pair(self, value: Any) -> tuple[Any, Any] | None:
-        if self.paired:
-            listed = isinstance(value, tuple | list) or (isinstance(value, np.ndarray) and value.ndim > 0)
-        else:
-            listed = isinstance(value, tuple) and not (len(self.labels) == 2 and all(map(np.isscalar, value)))
-        return (value[0], value[1]) if listed and len(value) == 2 else None
-
-    def _read_pair(self, counts: Any, denominators: Any) -> tuple[Array, Array]:
-        y = self._read_cells(counts, "the count")
-        one_for_all = np.isscalar(denominators) or getattr(denominators, "ndim", None) == 0
-        n = self._read_cells(np.full(y.shape, denominators) if one_for_all else denominators, "the denominator")
+    def _read_pair(self, counts: Any, denominators: Any, remarks: list[str]) -> tuple[Array, Array]:
+        found = self._read_cells(counts, remarks, "the count", pair=True)
+        y, one_for_all = found.values, np.isscalar(denominators) or getattr(denominators, "ndim", None) == 0
+        if one_for_all and found.joined:
+            raise OutputError("its age bands are added up, so each needs a denominator of its own, not one for all")
+        given = np.full(y.shape, denominators) if one_for_all else denominators
+        n = self._read_cells(given, remarks, "the denominator", pair=True).values
         if len(n) not in (1, len(y)):
             raise OutputError(f"the counts have {len(y)} replicate(s), but their denominators have {len(n)}")
         return y, np.broadcast_to(n, y.shape)

@@ -1,23 +1,33 @@
 """A calibration problem: a simulator, priors and targets."""
 
 import os
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
+import pandas as pd
+from scipy.special import softmax
 
 from likecal.arrays import Array, Outputs, Record
 from likecal.errors import FailedRunError, LikecalError, OutputError, did_you_mean
 from likecal.handles import unwrapped
 from likecal.problem.joint import JointPrior, StoredJointPrior
 from likecal.problem.kinds import TARGET_KINDS
+from likecal.problem.labels.frames import outputs_of_frame
+from likecal.problem.labels.labelled import unmasked
 from likecal.problem.limits import MAX_INPUTS, MAX_OUTPUT_VALUES
 from likecal.problem.marginals import restore_marginal
 from likecal.problem.prior import IndependentPrior, Prior
-from likecal.problem.target import Target
+from likecal.problem.target import Target, log_mean
+
+REMARKS = "likecal.remarks"  # the output in which a run keeps any doubts about how its labels were read
+
+_warned: WeakSet[Target] = WeakSet()  # of such doubts, which every run would repeat
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,18 +124,29 @@ def read_outputs(problem: Definition, given: Any, inputs: Mapping[str, Any] | No
     """
     if given is None or (isinstance(given, float) and np.isnan(given)):
         raise FailedRunError(f"The simulator returned {given}.")
+    if isinstance(given, pd.DataFrame):
+        pairs = [name for name, target in problem.targets.items() if target.denominators]
+        given = outputs_of_frame(given, {name: target.cells for name, target in problem.targets.items()}, pairs)
+    elif isinstance(given, pd.Series):
+        given = given.to_dict()
     if not isinstance(given, Mapping):
         raise OutputError(f"The simulator must return a mapping of outputs by name, not {given!r:.80}.{_at(inputs)}")
     outputs: Outputs = {}
+    remarks: dict[str, list[str]] = defaultdict(list)
     for name, target in problem.targets.items():
         if name not in given:
             returned = ", ".join(repr(key) for key in list(given)[:20]) or "nothing"
             raise OutputError(f"The simulator gave no output for the target {name!r}; it gave {returned}.{_at(inputs)}")
         try:
-            outputs[name] = target.read(given[name], inputs)
+            outputs[name] = target.read(given[name], inputs, remarks[name])
         except (OutputError, FailedRunError) as error:
             raise type(error)(f"Target {name!r}: {error}.{_at(inputs)}") from None
     outputs |= dict(_other_outputs(problem, given))
+    if texts := [f"Target {name!r}: {remark}." for name in remarks for remark in remarks[name]]:
+        outputs[REMARKS] = np.array(texts)
+        if (first := next(problem.targets[name] for name in remarks if remarks[name])) not in _warned:
+            _warned.add(first)
+            warnings.warn("\n".join(texts), stacklevel=1)
     size = sum(array.size for array in outputs.values())
     if size > MAX_OUTPUT_VALUES:
         raise OutputError(f"One run gave {size:,} values; the limit is {MAX_OUTPUT_VALUES:,}. Return summaries.")
@@ -147,7 +168,7 @@ def _other_outputs(problem: Definition, given: Mapping[Any, Any]) -> Iterator[tu
             continue
         with suppress(TypeError, ValueError):
             pair = isinstance(value, tuple) and len(value) == 2
-            array = np.array(np.broadcast_arrays(*value) if pair else value)
+            array = np.array(np.broadcast_arrays(*value) if pair else unmasked(value))
             yield str(name), array if array.dtype.kind == "U" else array.astype(float)
 
 
@@ -186,13 +207,54 @@ def map_runs(function: Callable[[Array], Array], outputs: Sequence[Array]) -> Ar
 
 
 def log_likelihoods(problem: Definition, runs: Sequence[Outputs | None]) -> Array:
-    """The log-likelihood of each run, summed over the sources. A failed run, None, has −inf."""
-    done = [run for run in runs if run is not None]
+    """The log-likelihood of each run. A failed run, None, has −inf.
+
+    Sources with the same number of replicates share their rows, so L is the mean over rows of the sources' product.
+    That is unbiased for independent rows too. Those with different numbers are averaged apart, and multiplied.
+    """
     total = np.full(len(runs), -np.inf)
-    total[[run is not None for run in runs]] = sum(
-        map_runs(target.log_likelihood, [run[name] for run in done]) for name, target in problem.targets.items()
-    )
+    for indices, rows in _by_row(problem, runs, least=1):
+        total[indices] = sum(map(log_mean, rows.values()))
     return total
+
+
+def replicate_weights(problem: Definition, runs: Sequence[Outputs]) -> list[dict[int, Array]]:
+    """For each run, and each number of replicates above 1 that its sources have: the rows' shares of its likelihood."""
+    shares: list[dict[int, Array]] = [{} for _ in runs]
+    for indices, rows in _by_row(problem, runs, least=2):
+        for count, each in rows.items():
+            for index, row in zip(indices, softmax(np.maximum(each, -1e300), axis=-1), strict=True):
+                shares[index][count] = row
+    return shares
+
+
+def _by_row(
+    problem: Definition, runs: Sequence[Outputs | None], least: int
+) -> Iterator[tuple[list[int], dict[int, Array]]]:
+    """Finished runs of one shape; and for each R of at least `least`, its sources' summed log L: (runs, R)."""
+    alike = defaultdict(list)
+    for index, run in enumerate(runs):
+        if run is not None:
+            alike[tuple(run[name].shape[-2] for name in problem.targets)].append(index)
+    for counts, indices in alike.items():
+        rows: dict[int, Array] = {}
+        for count, (name, target) in zip(counts, problem.targets.items(), strict=True):
+            if count >= least:
+                outputs = [(runs[index] or {})[name] for index in indices]
+                rows[count] = rows.get(count, 0) + map_runs(target.log_likelihoods, outputs)
+        yield indices, rows
+
+
+def replicate_means(
+    function: Callable[[Array], Array], outputs: Sequence[Array], shares: Sequence[Mapping[int, Array]]
+) -> Array:
+    """`function` of one target's outputs, averaged over each run's rows by their `replicate_weights`, or equally."""
+    counts, means, order = np.array([output.shape[-2] for output in outputs]), [], []
+    for count in np.unique(counts).tolist():
+        order += (indices := np.flatnonzero(counts == count).tolist())
+        weights = np.array([shares[index].get(count, np.full(count, 1 / count)) for index in indices])
+        means.append(np.einsum("nr,nr...->n...", weights, map_runs(function, [outputs[index] for index in indices])))
+    return np.concatenate(means)[np.argsort(order)]
 
 
 def missing_notes(problem: Definition) -> list[str]:
@@ -228,8 +290,7 @@ def restore_targets(record: Record) -> dict[str, Target]:
 
 
 def restore_target(record: Record) -> Target:
-    kind = TARGET_KINDS[record["kind"]]
-    return kind(**{key: value for key, value in record.items() if key != "kind" and kind.fields})
+    return TARGET_KINDS[record["kind"]].restored(record)
 
 
 def restore_prior(record: Record) -> Prior:

@@ -9,6 +9,7 @@ import numpy as np
 from likecal.arrays import Array
 from likecal.errors import LikecalError, did_you_mean
 from likecal.problem.definition import Definition, as_prior, checked_targets, target_named
+from likecal.problem.labels.keys import places, shown
 from likecal.problem.prior import IndependentPrior, Prior
 from likecal.problem.target import Target
 
@@ -71,6 +72,9 @@ def _with_observations(name: str, old: Target, value: Any) -> Target:
         raise LikecalError(
             f"The new target {name!r} must be of the same kind and size as {old!r}, and estimate the same inputs."
         )
+    where = places(value.labels, [True] * len(value.labels), old.labels) if value.labelled and old.labelled else None
+    if where and where != sorted(where):
+        raise LikecalError(f"The new target {name!r} has its cells in another order. Keep to {shown(old.labels)}.")
     return value
 
 

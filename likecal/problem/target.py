@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
@@ -10,9 +10,14 @@ from scipy.special import logsumexp
 
 from likecal.arrays import Array, Record
 from likecal.errors import FailedRunError, LikecalError, OutputError
+from likecal.problem.labels.alignment import ALIGNMENTS, Aligned, Cells, aligned
+from likecal.problem.labels.arguments import in_order, labelled_observations
+from likecal.problem.labels.keys import as_number, positional
+from likecal.problem.labels.labelled import as_labelled, unmasked
 from likecal.problem.limits import MAX_CELLS
 
 Labels = Sequence[Any] | None
+NAMED_BY_DATA = "named_by_data"
 BARS = "data", "simulator", "discrepancy"
 
 
@@ -56,17 +61,23 @@ class Target(ABC):
     paired: bool = False  # whether the simulator must return the denominators
     smoothed: bool = False  # whether there is a λ
 
-    def __init__(self, observed: Any, labels: Labels, cumulative: bool = False) -> None:
+    def __init__(self, observed: Any, labels: Labels, align: str = "match", cumulative: bool = False) -> None:
         self.estimated: dict[str, Estimated] = {}
-        self.cumulative = self._flag("cumulative", cumulative)
-        self.observed = self._observations(observed)
+        self.align, self.cumulative = align, self._flag("cumulative", cumulative)
+        cells, self._naming = labelled_observations(type(self).__name__, observed, labels)
+        self.observed = self._observations(cells)
         size = len(self.observed)
         if not 0 < size <= MAX_CELLS:
             raise LikecalError(f"{type(self).__name__} has {size:,} cells; it needs 1 to {MAX_CELLS:,}.")
-        given = range(size) if labels is None else [labels] if isinstance(labels, str) else labels
-        self.labels = tuple(str(label) for label in given)
+        self.labels = positional(size) if self._naming.labels is None else self._naming.labels
         if len(self.labels) != size:
             raise LikecalError(f"{type(self).__name__} has {size} cells but {len(self.labels)} labels.")
+        if not isinstance(align, str) or align not in ALIGNMENTS:
+            self._complain(f"align must be {', '.join(map(repr, ALIGNMENTS[:-1]))} or 'sum', not {align!r:.40}")
+        if align != "match" and not self.labelled:
+            self._complain(f"align={align!r} needs labels: the data's times or age bands")
+        if align == "sum" and self.cumulative:
+            self._complain("running totals are not summed over time. Leave out align='sum', or give the data's rises")
         if self.fields and not self.present.any():
             raise LikecalError(f"Every observation of this {type(self).__name__} is missing. Leave the target out.")
         self._require(~np.isinf(self.observed), "observed", self.observed, "a finite number, or NaN if it is missing")
@@ -75,6 +86,25 @@ class Target(ABC):
     def present(self) -> Array:
         """Which cells have an observation."""
         return ~np.isnan(self.observed)
+
+    @property
+    def labelled(self) -> bool:
+        """Whether the cells have labels by which an output can be matched."""
+        return self._naming.keys is not None
+
+    @property
+    def named_by_data(self) -> bool:
+        """Whether the labels are those that the observations brought. Earlier releases numbered such cells."""
+        return self._naming.inferred
+
+    @property
+    def cells(self) -> Cells:
+        """What a labelled output must have."""
+        return Cells(self._naming.keys, tuple(self.present.tolist()), self.align, self._adds)
+
+    @property
+    def _adds(self) -> bool | None:
+        return None
 
     @property
     def estimate(self) -> Array:
@@ -91,12 +121,15 @@ class Target(ABC):
         """Whether the observations, and new data from `replicate`, are whole numbers."""
         return False
 
-    def read(self, value: Any, inputs: Mapping[str, Any] | None = None) -> Array:
-        """A simulator's output in standard form. Raises OutputError or FailedRunError."""
-        return self.at_inputs(self._read(value), inputs)
+    def read(self, value: Any, inputs: Mapping[str, Any] | None = None, remarks: list[str] | None = None) -> Array:
+        """A simulator's output in standard form. Raises OutputError or FailedRunError.
 
-    def _read(self, value: Any) -> Array:
-        return self._read_cells(value)
+        Any doubt about how its labels were read is added to `remarks`.
+        """
+        return self.at_inputs(self._read(value, [] if remarks is None else remarks), inputs)
+
+    def _read(self, value: Any, remarks: list[str]) -> Array:
+        return self._read_cells(value, remarks).values
 
     def at_inputs(self, simulated: Array, inputs: Mapping[str, Any] | None) -> Array:
         """The standard form of one run's `simulated` part. With no inputs, it serves for `values` alone."""
@@ -174,7 +207,11 @@ class Target(ABC):
     def can_score(self, old: "Target") -> bool:
         """Whether outputs that were stored for `old` mean the same to this target."""
         inputs = [[(name, part.input) for name, part in target.estimated.items()] for target in (self, old)]
-        return self._form == old._form and inputs[0] == inputs[1] and (old.paired or not self.paired)
+        return (
+            (self._form, self.align) == (old._form, old.align)
+            and inputs[0] == inputs[1]
+            and (old.paired or not self.paired)
+        )
 
     @property
     def _form(self) -> str:
@@ -194,11 +231,25 @@ class Target(ABC):
 
     def describe(self) -> Record:
         arguments = {name: np.asarray(value).tolist() for name, value in self.arguments().items()}
-        return {"kind": self.kind, "labels": list(self.labels), **arguments}
+        named = {NAMED_BY_DATA: True} if self.named_by_data and self.labels != positional(len(self.labels)) else {}
+        return {"kind": self.kind, "labels": list(self.labels), **arguments, **named}
+
+    @classmethod
+    def restored(cls, record: Record) -> Self:
+        """From `describe`."""
+        arguments = {key: value for key, value in record.items() if key not in ("kind", NAMED_BY_DATA) and cls.fields}
+        if tuple(record["labels"]) == positional(len(record["labels"])) and "align" not in record:
+            arguments.pop("labels", None)
+        target = cls(**arguments)
+        target._naming = replace(target._naming, inferred=NAMED_BY_DATA in record)
+        return target
 
     def replace(self, **changes: Any) -> Self:
-        arguments: Record = {"labels": self.labels, **self.arguments(), **changes}
-        return type(self)(**arguments)
+        arguments: Record = {"labels": self._naming.keys, **self.arguments(), **changes}
+        changed = type(self)(**arguments)
+        if self.labelled and "labels" not in changes:
+            changed.labels, changed._naming = self.labels, self._naming
+        return changed
 
     def _observations(self, observed: Any) -> Array:
         return self._vector("observed", observed)
@@ -229,7 +280,7 @@ class Target(ABC):
 
     def _vector(self, name: str, value: Any) -> Array:
         try:
-            array = np.atleast_1d(np.array(value, dtype=float))
+            array = np.atleast_1d(np.array(unmasked(value), dtype=float))
         except (TypeError, ValueError):
             self._complain(f"{name} must be numbers, not {value!r:.80}")
         if array.ndim != 1:
@@ -238,7 +289,8 @@ class Target(ABC):
         return array
 
     def _per_cell(self, name: str, value: Any, rule: Rule | None = None) -> Array:
-        array, size = self._vector(name, value), len(self.observed)
+        size = len(self.observed)
+        array = self._vector(name, in_order(f"{type(self).__name__}: {name}", value, self._naming, self.present))
         if len(array) not in (1, size):
             self._complain(f"{name} has {len(array)} values for {size} cells")
         array = np.broadcast_to(array, size)
@@ -248,7 +300,7 @@ class Target(ABC):
 
     def _numbers_or_input(self, name: str, value: Any, rule: Rule) -> Any:
         """A value for each cell, or text that names an input. `_setting` gives either as numbers."""
-        if not isinstance(value, str) or is_number(value):
+        if not isinstance(value, str) or as_number(value) is not None:
             return self._per_cell(name, value, rule)
         self.estimated[name] = Estimated(value, rule)
         return value
@@ -262,26 +314,30 @@ class Target(ABC):
         for cell in np.flatnonzero(~holds & self.present)[:1]:
             self._complain(f"{name} is {values[cell]:g} in cell {self.labels[cell]!r}; it must be {rule}")
 
-    def _read_cells(self, value: Any, what: str = "the output") -> Array:
+    def _read_cells(self, value: Any, remarks: list[str], what: str = "the output", pair: bool = False) -> Aligned:
         """Numbers as (R, K). A cell without an observation may hold NaN."""
         if value is None:
             raise FailedRunError(f"{what} is None")
         try:
-            array = np.array(value, dtype=float)
+            data = as_labelled(value)
+            found = Aligned(np.array(unmasked(value) if data is None else data.values, dtype=float))
         except (TypeError, ValueError):
             raise OutputError(f"{what} must be numbers, not {value!r:.80}") from None
-        size = len(self.observed)
+        if data is not None and found.values.size:
+            found = aligned(replace(data, values=found.values), replace(self.cells, adds=pair or self._adds))
+            remarks += [found.remark] * bool(found.remark and found.remark not in remarks)
+        array, size = found.values, len(self.observed)
         if array.ndim < 2:
             array = array.reshape((-1, 1) if size == 1 else (1, -1))
         if array.ndim > 2 or array.shape[1] != size or not array.size:
             raise OutputError(
-                f"{what} has shape {np.shape(value)}, but the target has {size} cell(s). "
-                f"Return {size} value(s), or R rows of {size} for R replicates"
+                f"{what} has shape {found.values.shape}, but the target has {size} cell(s). Return {size} value(s), or "
+                f"R rows of {size} for R replicates. To pick cells from a longer output, give both of them labels"
             )
         unusable = ~np.isfinite(array) & self.present
         if unusable.any():
             raise FailedRunError(f"{what} is {array[unusable][0]} in cell {self.labels[np.nonzero(unusable)[1][0]]!r}")
-        return array
+        return replace(found, values=array)
 
     def _refuse(self, wrong: Array, values: Array, complaint: str) -> None:
         wrong = wrong & self.present
@@ -299,14 +355,6 @@ def log_mean(log_likelihoods: Array) -> Array:
     """logsumexp over replicates − log R: the likelihood is averaged, never its logarithm."""
     count = log_likelihoods.shape[-1]
     return log_likelihoods[..., 0] if count == 1 else logsumexp(log_likelihoods, axis=-1) - np.log(count)
-
-
-def is_number(text: str) -> bool:
-    try:
-        float(text)
-    except ValueError:
-        return False
-    return True
 
 
 def cell_name(name: str, label: str, cells: int) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from likecal.arrays import Record
 from likecal.history import Run
 from likecal.problem.definition import restore_prior, restore_target
+from likecal.problem.labels.keys import same_labels
 from likecal.store.codec import alike
 
 
@@ -60,12 +61,12 @@ def _target_changes(old: Record, new: Record, runs: Sequence[Run]) -> Iterator[s
     yield from _added_or_removed("target", list(old), list(new))
     for name in (name for name in old if name in new):
         before, after = restore_target(old[name]), restore_target(new[name])
-        if not after.can_score(before):
+        if not after.can_score(before) or after.hard != before.hard:
             same = before.kind == after.kind
             yield _was(f"the likelihood of {name!r}", *(side if same else side.kind for side in (before, after)))
         elif len(before.labels) != len(after.labels):
             yield _was(f"the number of cells of {name!r}", len(before.labels), len(after.labels))
-        elif before.labels != after.labels:
+        elif not (same_labels(before.labels, after.labels) or (after.named_by_data and not before.labelled)):
             yield _was(f"the list of labels of {name!r}", list(before.labels), list(after.labels))
         else:
             for cell in np.flatnonzero(~before.present & after.present):

@@ -26,13 +26,14 @@ class Components:
     def within_runs(self, problem: Definition, training: Training, runs: Array) -> Array:
         """The covariance of the components among one run's randomisations, averaged over the last of `runs`."""
         covariance, rows = np.zeros((self.scores.shape[1],) * 2), np.flatnonzero(runs)[-60:]
-        for name, (rotation, columns) in self.rotations.items():
-            for row in rows:
-                output = training.outputs[row][name]
-                if output.shape[-2] > 1:
-                    scores = np.clip(problem.targets[name].residuals(output), -1e6, 1e6) @ rotation
-                    scores -= scores.mean(0)
-                    covariance[np.ix_(columns, columns)] += scores.T @ scores / (len(scores) * len(rows))
+        for run in (training.outputs[row] for row in rows):
+            for count in {run[name].shape[-2] for name in self.rotations} - {1}:  # such sources share their rows
+                scores = np.zeros((count, len(covariance)))
+                for name, (rotation, columns) in self.rotations.items():
+                    if run[name].shape[-2] == count:
+                        scores[:, columns] = np.clip(problem.targets[name].residuals(run[name]), -1e6, 1e6) @ rotation
+                scores -= scores.mean(0)
+                covariance += scores.T @ scores / (count * len(rows))
         return covariance
 
 

@@ -1,6 +1,6 @@
 """Runs as the emulators see them: residuals, and a weight that says how much each one matters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from weakref import WeakKeyDictionary
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from likecal.arrays import Array, Outputs
 from likecal.history import Batch, History
-from likecal.problem.definition import Definition, map_runs
+from likecal.problem.definition import Definition, log_likelihoods, map_runs
 from likecal.problem.target import Target
 
 MOST_RUNS = 4000  # beyond this, more runs hardly improve a proposal
@@ -65,11 +65,15 @@ def training_runs(problem: Definition, history: History, most: int = MOST_RUNS) 
         residuals[name], peaks[name] = table[:, 2:], table[:, 1]
         log_likelihood += table[:, 0]
         softened += 3 * (table[:, 2:] ** 2).sum(1) * target.hard  # a uniform on ±1 has variance 1/3
+    outputs = [outputs for outputs, keep in zip(history.outputs, chosen, strict=True) if keep and outputs]
+    soft = {name: target for name, target in problem.targets.items() if not target.hard}
+    if any(sum(run[name].shape[-2] > 1 for name in soft) > 1 for run in outputs):  # they may share their rows
+        log_likelihood = np.maximum(log_likelihoods(replace(problem, targets=soft), outputs), -(LARGEST_RESIDUAL**2))
     deviance, done = softened - 2 * log_likelihood, chosen & ~history.failed
     return Training(
         rows=np.flatnonzero(done),
         x=problem.prior.coordinates(history.cube[done]),
-        outputs=[outputs for outputs, keep in zip(history.outputs, chosen, strict=True) if keep and outputs],
+        outputs=outputs,
         residuals=residuals,
         peaks=peaks,
         log_likelihood=log_likelihood,

@@ -1,19 +1,25 @@
 """How outputs are laid out in the columns of a table.
 
 An output is one column, `peak`, or a column for each cell, `cases[0-4]`, under the target's labels. The denominators of
-a pair are in `cases.n`, or `cases.n[0-4]`. Case and stray spaces do not matter.
+a pair are in `cases.n`, or `cases.n[0-4]`.
+Case and stray spaces do not matter, and labels are matched as any output's are.
 """
 
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from likecal.errors import OutputError, did_you_mean
-from likecal.problem.target import Target, cell_names
+from likecal.problem.labels.alignment import has_cells
+from likecal.problem.labels.labelled import as_labelled
+from likecal.problem.target import Target
 
+CELL = re.compile(r"([^\[]+)\[(.+)\]")
 PART = re.compile(r"(.+)\[(\d+)\]")
 
 
@@ -59,7 +65,7 @@ class Layout:
         for name, target in targets.items():
             whole = not self._has_denominators(name, target, nested)
             self._parts[name] = [self._locate(part, target) for part in ([name] if whole else [name, f"{name}.n"])]
-        found = [part if isinstance(part, list) else [part] for parts in self._parts.values() for part in parts]
+        found = [part if isinstance(part, list | dict) else [part] for parts in self._parts.values() for part in parts]
         self.needed = {column for part in found for column in part if column is not None}
         self._others = [name for name in self._header.names if name not in self.needed and name not in reserved]
 
@@ -68,16 +74,31 @@ class Layout:
         find = self._header.find
         if target.paired:
             return find(name) not in nested or find(f"{name}.n") is not None
-        columns = [f"{name}.n", *cell_names(f"{name}.n", target.observed.shape, target.labels)]
-        return target.denominators and any(find(column) is not None for column in columns)
+        return target.denominators and (find(f"{name}.n") is not None or bool(self._labelled(f"{name}.n")))
+
+    def _labelled(self, name: str) -> dict[Any, str]:
+        """The columns `name[...]`, with their labels."""
+        found = {column: CELL.fullmatch(str(column).strip().removeprefix("'")) for column in self._header.names}
+        return {column: cell[2].strip() for column, cell in found.items() if cell and folded(cell[1]) == folded(name)}
 
     def _locate(self, name: str, target: Target) -> Any:
-        """One column, or a list with one for each cell. A cell that has no observation needs none."""
+        """One column; a list with one for each cell; or columns with other labels, from which the cells follow.
+
+        A cell that has no observation needs none.
+        """
         header, cells = self._header, [f"{name}[{label}]" for label in target.labels]
         if header.find(name) is not None:
             return header.find(name)
         if len(set(cells)) < len(cells):
             raise OutputError(f"The labels of {name!r} repeat, so a table cannot tell its cells apart.")
+        labelled = self._labelled(name)
+        exact = all(header.find(cell) is not None for cell in compress(cells, target.present))
+        if not exact or (target.align != "match" and len(labelled) > len(cells)):
+            data = as_labelled(pd.Series(0.0, list(labelled.values())))
+            if labelled and data and has_cells(data, target.cells):
+                return labelled
+            if target.named_by_data and header.find(f"{name}[{int(target.present.argmax())}]") is not None:
+                cells = [f"{name}[{number}]" for number in range(len(cells))]
         if len(cells) == 1 and header.find(cells[0]) is None:
             return header.require(name)
         pairs = zip(cells, target.present, strict=True)
@@ -100,6 +121,8 @@ class Layout:
 
     @staticmethod
     def _values(part: Any, columns: Mapping[Any, Sequence[Any]], cells: int) -> Any:
+        if isinstance(part, dict):
+            return pd.DataFrame(np.atleast_2d(Layout._values(list(part), columns, cells)), columns=list(part.values()))
         if not isinstance(part, list):
             return _stacked(columns[part], cells)
         rows = max(len(columns[name]) for name in part if name is not None)

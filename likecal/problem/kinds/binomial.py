@@ -23,6 +23,9 @@ class Binomial(CountTarget):
         λ in (0, 1], for all cells or for each. A smaller one allows the model more error.
     labels : list, optional
         A name for each cell. By default, those of `observed`.
+    align : "match", "interpolate" or "sum"
+        How a labelled output meets the labels: cell for cell; at each time, between the output's own; or summed over
+        the interval up to each time, or over each age band.
     expected : bool
         The simulator returns the proportion p itself, and nothing is smoothed.
     dispersion : number, list or an input's name, optional
@@ -39,7 +42,13 @@ class Binomial(CountTarget):
     """
 
     kind, fields, counted, unit = "binomial", ("observed", "trials", "lam"), ("observed", "trials"), "proportion"
-    options: ClassVar = {"expected": False, "dispersion": None, "pseudo_count": 1.0, "cumulative": False}
+    options: ClassVar = {
+        "align": "match",
+        "expected": False,
+        "dispersion": None,
+        "pseudo_count": 1.0,
+        "cumulative": False,
+    }
 
     def __init__(
         self,
@@ -48,6 +57,7 @@ class Binomial(CountTarget):
         lam: Any = 1.0,
         *,
         labels: Labels = None,
+        align: str = "match",
         expected: bool = False,
         dispersion: Any = None,
         pseudo_count: float = 1.0,
@@ -56,6 +66,7 @@ class Binomial(CountTarget):
         super().__init__(
             observed,
             labels,
+            align=align,
             lam=lam,
             expected=expected,
             dispersion=dispersion,

@@ -1,10 +1,11 @@
 """Hard bounds."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from likecal.arrays import Array
+from likecal.problem.labels.labelled import as_labelled
 from likecal.problem.target import Labels, Target
 
 INSIDE = 0.1  # how far within a lone bound history matching aims, in interquartile ranges of the runs
@@ -19,6 +20,9 @@ class Interval(Target):
         Either may be infinite, for a bound on one side. A cell with NaN is left out.
     labels : list, optional
         A name for each cell. By default, those of the bounds.
+    align : "match", "interpolate" or "sum"
+        How a labelled output meets the labels: cell for cell; at each time, between the output's own; or summed over
+        the interval up to each time, or over each age band.
 
     Examples
     --------
@@ -27,9 +31,11 @@ class Interval(Target):
     """
 
     kind, fields, hard = "interval", ("low", "high"), True
+    options: ClassVar = {"align": "match"}
 
-    def __init__(self, low: Any, high: Any, *, labels: Labels = None) -> None:
-        super().__init__(np.zeros(max(np.size(low), np.size(high))), labels)
+    def __init__(self, low: Any, high: Any, *, labels: Labels = None, align: str = "match") -> None:
+        leading = max(low, high, key=lambda bound: (as_labelled(bound) is not None, np.size(bound)))
+        super().__init__(leading, labels, align)
         self.low, self.high = self._per_cell("low", low), self._per_cell("high", high)
         self._require(~(self.low >= self.high), "low", self.low, "below high")
         # 1 for a lower bound alone and −1 for an upper one, which then stands as the observation.
@@ -39,6 +45,10 @@ class Interval(Target):
         self.observed = self._vector("observed", np.where(bounded, ends, np.nan).sum(0) / 2)
         if not self.present.any():
             self._complain("every bound is missing or infinite. Leave the target out")
+
+    def _observations(self, observed: Any) -> Array:
+        """Until the bounds are read, this only sets the number of cells."""
+        return np.where(np.isnan(self._vector("a bound", observed)), np.nan, 0.0)
 
     @property
     def span(self) -> tuple[Array, Array]:

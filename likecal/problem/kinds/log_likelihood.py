@@ -35,8 +35,8 @@ class LogLikelihood(Target):
     def replace(self, **changes: Any) -> Self:
         return type(self)(**changes)
 
-    def _read(self, value: Any) -> Array:
-        output = self._read_cells(value)
+    def _read(self, value: Any, remarks: list[str]) -> Array:
+        output = self._read_cells(value, remarks).values
         if np.isnan(output).any():
             raise FailedRunError("the log-likelihood is nan")
         if np.isposinf(output).any():

@@ -25,6 +25,9 @@ class Multinomial(CountTarget):
         λ in (0, 1]. A smaller one allows the model more error.
     labels : list, optional
         A name for each class. By default, those of `observed`.
+    align : "match", "interpolate" or "sum"
+        How a labelled output meets the labels: cell for cell; at each time, between the output's own; or summed over
+        the interval up to each time, or over each age band.
     expected : bool
         The simulator returns the shares p themselves, or numbers in proportion to them, and nothing is smoothed.
     dispersion : number or an input's name, optional
@@ -38,7 +41,7 @@ class Multinomial(CountTarget):
     """
 
     kind, fields, unit, denominators = "multinomial", ("observed", "lam"), "share", False
-    options: ClassVar = {"expected": False, "dispersion": None, "pseudo_count": 1.0}
+    options: ClassVar = {"align": "match", "expected": False, "dispersion": None, "pseudo_count": 1.0}
 
     def __init__(
         self,
@@ -46,6 +49,7 @@ class Multinomial(CountTarget):
         lam: float = 1.0,
         *,
         labels: Labels = None,
+        align: str = "match",
         expected: bool = False,
         dispersion: Any = None,
         pseudo_count: float = 1.0,
@@ -53,7 +57,9 @@ class Multinomial(CountTarget):
         for name, value in ("lam", lam), ("dispersion", dispersion):
             if np.size(value) != 1:
                 self._complain(f"{name} must be one number for the whole source")
-        super().__init__(observed, labels, lam=lam, expected=expected, dispersion=dispersion, pseudo_count=pseudo_count)
+        super().__init__(
+            observed, labels, align=align, lam=lam, expected=expected, dispersion=dispersion, pseudo_count=pseudo_count
+        )
         if isinstance(self.dispersion, np.ndarray):
             self.dispersion = float(self.dispersion[0])
         for cell in list(self.ranges)[:1]:
@@ -83,8 +89,12 @@ class Multinomial(CountTarget):
     def columns(self, output: Array) -> dict[str, Array]:
         return {"": self.simulated(output)}
 
-    def _read(self, value: Any) -> Array:
-        y = self._read_cells(value)
+    @property
+    def _adds(self) -> bool:
+        return True
+
+    def _read(self, value: Any, remarks: list[str]) -> Array:
+        y = self._read_cells(value, remarks).values
         return self._checked(y, np.zeros_like(y))[0]
 
     def _law(self, y: Array, n: Array, dispersion: Array | None) -> Law:

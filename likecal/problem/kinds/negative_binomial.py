@@ -23,6 +23,9 @@ class NegativeBinomial(EventTarget):
         If it is given, the simulator returns rates, and μ = rate × exposure.
     labels : list, optional
         A name for each cell. By default, those of `observed`.
+    align : "match", "interpolate" or "sum"
+        How a labelled output meets the labels: cell for cell; at each time, between the output's own; or summed over
+        the interval up to each time, or over each age band.
     cumulative : bool
         The data and the output are running totals, and each rise is negative binomial.
 
@@ -33,14 +36,21 @@ class NegativeBinomial(EventTarget):
     """
 
     kind, fields = "negative_binomial", ("observed", "dispersion", "exposure")
-    options: ClassVar = {"cumulative": False}
+    options: ClassVar = {"align": "match", "cumulative": False}
 
     def __init__(
-        self, observed: Any, dispersion: Any, exposure: Any = None, *, labels: Labels = None, cumulative: bool = False
+        self,
+        observed: Any,
+        dispersion: Any,
+        exposure: Any = None,
+        *,
+        labels: Labels = None,
+        align: str = "match",
+        cumulative: bool = False,
     ) -> None:
         if dispersion is None:
             self._complain("it needs a dispersion: a number, or the name of an input")
-        super().__init__(observed, exposure, labels, dispersion=dispersion, cumulative=cumulative)
+        super().__init__(observed, exposure, labels, align=align, dispersion=dispersion, cumulative=cumulative)
 
     def _law(self, y: Array, n: Array, dispersion: Array | None) -> Law:
         assert dispersion is not None

@@ -3,6 +3,7 @@
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import solve_triangular
 
 from likecal.arrays import Array
@@ -24,6 +25,9 @@ class Normal(Target):
         The error of the data, and the error that the model is allowed. An input is estimated with the others.
     labels : list, optional
         A name for each cell. By default, those of `observed`.
+    align : "match", "interpolate" or "sum"
+        How a labelled output meets the labels: cell for cell; at each time, between the output's own; or summed over
+        the interval up to each time, or over each age band.
     correlation : matrix, number or an input's name, optional
         Of the cells' whole errors. One number ρ is that between neighbours, so cells d apart have ρ to the power d.
     cumulative : bool
@@ -36,7 +40,7 @@ class Normal(Target):
     """
 
     kind, fields, estimable = "normal", ("observed", "sd", "discrepancy"), ("sd", "discrepancy", "correlation")
-    options: ClassVar = {"correlation": None, "cumulative": False}
+    options: ClassVar = {"align": "match", "correlation": None, "cumulative": False}
 
     def __init__(
         self,
@@ -45,10 +49,11 @@ class Normal(Target):
         discrepancy: Any = 0.0,
         *,
         labels: Labels = None,
+        align: str = "match",
         correlation: Any = None,
         cumulative: bool = False,
     ) -> None:
-        super().__init__(observed, labels, cumulative)
+        super().__init__(observed, labels, align, cumulative)
         self.sd, self.discrepancy = (
             self._numbers_or_input(name, value, POSITIVE if isinstance(value, str) else NOT_NEGATIVE)
             for name, value in (("sd", sd), ("discrepancy", discrepancy))
@@ -71,13 +76,16 @@ class Normal(Target):
         """
         bounds = Interval(low, high, labels=labels)
         bounds._require(np.isfinite(bounds.high - bounds.low), "a bound", bounds.high - bounds.low, "finite")
-        return cls(bounds.observed, (bounds.high - bounds.low) / 4, discrepancy, labels=labels, **options)
+        return cls(bounds.observed, (bounds.high - bounds.low) / 4, discrepancy, labels=bounds.cells.labels, **options)
 
     def _read_correlation(self, given: Any) -> Any:
         if np.ndim(given) == 0:
             value = self._numbers_or_input("correlation", given, CORRELATION)
             return value if isinstance(value, str) else float(value[0])
         size = len(self.labels)
+        if isinstance(given, pd.DataFrame):
+            rows, columns = (self._per_cell("correlation", pd.Series(range(len(axis)), axis)) for axis in given.axes)
+            given = given.to_numpy()[np.ix_(*(np.nan_to_num(places).astype(int) for places in (rows, columns)))]
         if np.shape(given) != (size, size):
             self._complain(f"correlation has shape {np.shape(given)}. Give one number, or a {size} × {size} matrix")
         matrix = self._vector("correlation", np.ravel(given)).reshape(size, size)

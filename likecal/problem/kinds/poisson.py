@@ -31,6 +31,10 @@ class EventTarget(CountTarget):
     def _form(self) -> str:
         return "rates"
 
+    @property
+    def _adds(self) -> bool:
+        return self.paired or self._plain
+
     def unit_variance(self, value: Array) -> Array:
         return value
 
@@ -59,6 +63,9 @@ class Poisson(EventTarget):
         λ in (0, 1], for all cells or for each. A smaller one allows the model more error.
     labels : list, optional
         A name for each cell. By default, those of `observed`.
+    align : "match", "interpolate" or "sum"
+        How a labelled output meets the labels: cell for cell; at each time, between the output's own; or summed over
+        the interval up to each time, or over each age band.
     expected : bool
         The simulator returns the rate itself, or the expected count, and nothing is smoothed.
     pseudo_count : number
@@ -73,7 +80,7 @@ class Poisson(EventTarget):
     """
 
     kind, fields = "poisson", ("observed", "exposure", "lam")
-    options: ClassVar = {"expected": False, "pseudo_count": 1.0, "cumulative": False}
+    options: ClassVar = {"align": "match", "expected": False, "pseudo_count": 1.0, "cumulative": False}
 
     def __init__(
         self,
@@ -82,12 +89,20 @@ class Poisson(EventTarget):
         lam: Any = 1.0,
         *,
         labels: Labels = None,
+        align: str = "match",
         expected: bool = False,
         pseudo_count: float = 1.0,
         cumulative: bool = False,
     ) -> None:
         super().__init__(
-            observed, exposure, labels, lam=lam, expected=expected, pseudo_count=pseudo_count, cumulative=cumulative
+            observed,
+            exposure,
+            labels,
+            align=align,
+            lam=lam,
+            expected=expected,
+            pseudo_count=pseudo_count,
+            cumulative=cumulative,
         )
 
     def _law(self, y: Array, n: Array, dispersion: Array | None) -> Law:

@@ -1,0 +1,191 @@
+"""Slips in describing the data or the output, which give a wrong posterior that the weights cannot see.
+
+`python -m benchmarks.notices` measures how often a correct model sets them off.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from likecal.arrays import Array
+from likecal.history import History
+from likecal.posterior.series import count_step, looks_cumulative, neighbour_correlation
+from likecal.posterior.verdict import Finding
+from likecal.posterior.weighted_runs import WeightedRuns
+from likecal.problem.counts import CountTarget
+from likecal.problem.definition import REMARKS, log_likelihoods, replicate_means
+from likecal.problem.revision import revise
+from likecal.problem.target import Target
+
+TELLING_ESS = 20  # with less, the weighted runs say too little about the fit
+MOVED = 0.3  # posterior standard deviations, by which a pseudo-count may move an input
+SMALL_CHANGE = 0.02  # of the pseudo-count, for a derivative
+MOST_EMPTY, MOSTLY = 0.1, 0.5  # shares of the weight on runs with nobody in a target, and with nobody in some cell
+NOISE_OVER_DATA = 2.5  # the simulator's variance, over that of the data and the discrepancy
+FIRST_RUNS = 500  # that are searched for remarks and for scaling
+
+
+@dataclass(frozen=True, eq=False)
+class _Source:
+    """One target, with the posterior's runs."""
+
+    name: str
+    target: Target
+    runs: WeightedRuns
+    history: History
+
+    def by_run(self, function: Callable[[Array], Array]) -> Array:
+        return replicate_means(function, [run[self.name] for run in self.runs.outputs], self.runs.shares)
+
+    def mean(self, function: Callable[[Array], Array]) -> Array:
+        return np.tensordot(self.runs.weights, self.by_run(function), 1)
+
+    @cached_property
+    def first_outputs(self) -> list[Array]:
+        return [run[self.name] for run in self.history.outputs if run][:FIRST_RUNS]
+
+    @cached_property
+    def variances(self) -> Array:
+        """From the data, the simulator and the discrepancy: (3, observed cells)."""
+        return self.mean(self.target.variances)[:, self.target.present]
+
+
+def notices(history: History, runs: WeightedRuns, ess: float) -> list[Finding]:
+    remarks = [run[REMARKS].tolist() for run in history.outputs if run and REMARKS in run]
+    found = [Finding(text) for text in remarks[0]] if remarks else []
+    for name, target in runs.problem.targets.items():
+        if target.hard or not target.present.any():
+            continue
+        source = _Source(name, target, runs, history)
+        with np.errstate(all="ignore"):
+            found += _first(_empty(source), _scaled_up(source), _small_cohort(source))
+            found += _first(_running_totals(source), _stretches(source) if ess >= TELLING_ESS else iter(()))
+            found += _pseudo_count(source, ess) if ess >= TELLING_ESS else ()
+    return found
+
+
+def _first(*causes: Iterator[Finding]) -> list[Finding]:
+    """Each of these would also set off those after it."""
+    return next(([finding] for findings in causes for finding in findings), [])
+
+
+def _empty(source: _Source) -> Iterator[Finding]:
+    """A cell with nobody in it fits any data fairly well, and so can beat every run that has people."""
+    target = source.target
+    if not (isinstance(target, CountTarget) and target.smoothed):
+        return
+    informed = target.present & (target.size > 0)
+    empty = source.by_run(lambda output: 1.0 * (target.cohorts(output) == 0))[:, informed]
+    if not empty.any():
+        return
+    whole, shares = source.runs.weights @ empty.min(1), source.runs.weights @ empty
+    filled = np.mean([(target.cohorts(output) > 0).mean(0) for output in source.first_outputs], axis=0)[informed]
+    cell = int(np.argmax(shares + (shares > MOSTLY) * (filled > MOST_EMPTY)))
+    where = "" if whole > MOST_EMPTY else f"cell {np.array(target.labels)[informed][cell].item()!r} of "
+    if shares[cell] > (MOSTLY if where else MOST_EMPTY):
+        yield Finding(
+            f"{shares[cell] if where else whole:.0%} of the weight is on runs with nobody in {where}{source.name!r}. "
+            "An empty cohort fits any data fairly well, so there the posterior ignores those data. If such a run is "
+            "impossible, return None for it; if people were simply too few, simulate more or join the cell to "
+            "another.",
+            blocking=not where or bool(filled[cell] > MOST_EMPTY),
+        )
+
+
+def _scaled_up(source: _Source) -> Iterator[Finding]:
+    """Counts that are all multiples of one number were scaled up, and are noisier than the likelihood allows."""
+    target = source.target
+    counts = target.counts if isinstance(target, CountTarget) else lambda output: (target.values(output),)
+    step = count_step(np.concatenate([counts(output)[0][:, target.present].ravel() for output in source.first_outputs]))
+    if not step:
+        return
+    values = source.mean(target.values)[target.present]
+    each = 1 / source.mean(target.cohorts)[target.present] if isinstance(target, CountTarget) else 1
+    if np.median(step * each * np.abs(values) / source.variances.sum(0)) > NOISE_OVER_DATA:
+        yield Finding(
+            f"The simulated counts of {source.name!r} all come in steps of {step:.4g}, so they seem scaled up from a "
+            f"smaller population. Their noise is then {np.sqrt(step):.2g} times that of real counts of their size, "
+            "which the target cannot know, so few runs fit and more runs will help little. Return the agents' own "
+            "counts with the number of agents, (y, n), to a Binomial or a Poisson: the scaling is then done for you."
+        )
+
+
+def _small_cohort(source: _Source) -> Iterator[Finding]:
+    target = source.target
+    if not (isinstance(target, CountTarget) and target.smoothed):
+        return
+    cohorts = source.mean(lambda output: target.counts(output)[1])[target.present]
+    sizes, lams, counts = (part[target.present] for part in (target.size, target.lams, target.estimate * target.size))
+    ratios = 1 / (cohorts / sizes + (1 - lams) / lams)  # by equation 4, where the simulated values are the observed
+    widening = _weighted_median(ratios, np.nan_to_num(counts) + 1e-9)
+    if widening > NOISE_OVER_DATA:
+        yield Finding(
+            f"The simulated cohort of {source.name!r} is about {_weighted_median(cohorts / sizes, counts + 1e-9):.2g} "
+            "of the size of the data's, so it, and not the data, sets the posterior's width: about "
+            f"{np.sqrt(1 + widening):.2g} times or more what the data alone would give. If people are independent in "
+            "the model, simulate more of them. If the model is deterministic, use expected=True."
+        )
+
+
+def _weighted_median(values: Array, weights: Array) -> float:
+    order, weights = np.argsort(values), np.nan_to_num(weights)
+    return float(values[order][np.searchsorted(weights[order].cumsum(), weights.sum() / 2)])
+
+
+def _pseudo_count(source: _Source, ess: float) -> Iterator[Finding]:
+    """To first order, a pseudo-count c moves the mean of an input x by c Cov(x, ∂ log L / ∂c)."""
+    target, runs = source.target, source.runs
+    if not (isinstance(target, CountTarget) and target.smoothed):
+        return
+    lessened = target.replace(pseudo_count=target.pseudo_count * (1 - SMALL_CHANGE))
+    problems = runs.problem, revise(runs.problem, observed={source.name: lessened})
+    slope = np.subtract(*(log_likelihoods(problem, runs.outputs) for problem in problems)) / SMALL_CHANGE
+    centred = runs.inputs - runs.weights @ runs.inputs
+    varies = np.ptp(runs.inputs, axis=0) > 0
+    terms = np.where(varies, centred / np.sqrt(runs.weights @ centred**2), 0) * (slope - runs.weights @ slope)[:, None]
+    shifts = runs.weights @ terms
+    surely = np.abs(shifts) - 2 * np.sqrt(runs.weights @ (terms - shifts) ** 2 / ess)
+    if surely.max() > MOVED:
+        moved = int(surely.argmax())
+        yield Finding(
+            f"The pseudo-count of {source.name!r} moves {runs.problem.inputs[moved]!r} "
+            f"{'up' if shifts[moved] > 0 else 'down'} by roughly {abs(shifts[moved]):.1f} posterior standard "
+            f"deviations: smoothing adds {target.pseudo_count:g} to each simulated count, and these counts are small "
+            "beside that. Have the simulator return the expected values that it draws them from, and use "
+            "expected=True. Failing that, join cells into larger counts, or lower pseudo_count."
+        )
+
+
+def _running_totals(source: _Source) -> Iterator[Finding]:
+    target = source.target
+    if "cumulative" not in target.options or target.cumulative or getattr(target, "correlation", None) is not None:
+        return
+    if (np.diff(target.observed[target.present]) < 0).any():
+        return
+    observed, fitted = target.estimate[target.present], source.mean(target.values)[target.present]
+    if looks_cumulative(observed, fitted, np.sqrt(source.variances[0]), counted=bool(target.counted)):
+        yield Finding(
+            f"The observations of {source.name!r} never fall, and are too smooth to be independent, so they look like "
+            "running totals. Each event is then counted again in every later cell, and the posterior is far too "
+            "narrow. If so, give the target cumulative=True."
+        )
+
+
+def _stretches(source: _Source) -> Iterator[Finding]:
+    target = source.target
+    correlation = neighbour_correlation(source.by_run(target.residuals), source.runs.weights)
+    if correlation:
+        rising = not (target.cumulative or (np.diff(target.observed[target.present]) < 0).any())
+        remedy = (
+            f"give the target correlation={correlation:.1f}, or name an input for it"
+            if "correlation" in target.options
+            else "join neighbouring cells and give them a dispersion, or use Normal with a correlation"
+        )
+        yield Finding(
+            f"The model lies above or below {source.name!r} in long stretches: neighbouring residuals have a "
+            f"correlation of {correlation:.2f}. The cells count as independent, so the posterior is too narrow. "
+            "Improve the model's shape, or "
+            f"{remedy}.{' If the data are running totals, use cumulative=True.' * rising}"
+        )

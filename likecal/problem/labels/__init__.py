@@ -1,0 +1,1 @@
+"""Cells matched by their labels: in observations, in the arguments beside them, and in outputs."""

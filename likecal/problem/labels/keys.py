@@ -1,0 +1,107 @@
+"""When two labels are the same: 2010 and "2010.0", "Male" and "male", a date in any spelling."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date, datetime, time
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from likecal.problem.dates import ORDERS, date_readings
+
+Texts = tuple[str, ...]
+JOIN = ", "  # between the parts of a label, such as an age and a year
+PARTS = re.compile(r", (?![^\[(]*[\])])")
+DAY = re.compile(r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d)?")
+WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)")
+QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])")
+PERIODS: tuple[Callable[[date], str], ...] = (  # the keys of the year, quarter, month and week that a day is in
+    lambda day: f"{day.year}",
+    lambda day: f"{day.year}q{(day.month + 2) // 3}",
+    lambda day: f"{day:%Y-%m}",
+    lambda day: "{}-w{:02}".format(*day.isocalendar()),
+)
+
+
+def label_text(label: Any) -> str:
+    """A date is written 2020-01-08, and the parts of a tuple are joined."""
+    if isinstance(label, tuple):
+        return JOIN.join(map(label_text, label))
+    if isinstance(label, np.datetime64):
+        label = pd.Timestamp(label)
+    if isinstance(label, datetime) and label is not pd.NaT:
+        return f"{label:%Y-%m-%d}" if label.time() == time() else f"{label:%Y-%m-%d %H:%M:%S}"
+    return str(label)
+
+
+def positional(size: int) -> Texts:
+    """The labels of a target that was given none."""
+    return tuple(map(str, range(size)))
+
+
+def as_number(text: str) -> float | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None
+
+
+@lru_cache(64)
+def readings(texts: Texts) -> list[Texts]:
+    """The labels as keys that can be compared. There are several readings if days and months cannot be told apart."""
+    dates = [date_readings(text) for text in texts]
+    orders = [order for order in ORDERS if all(order in found for found in dates if found)]
+    keys = [_key(text) for text in texts]
+    each = (tuple(found.get(order, key) for found, key in zip(dates, keys, strict=True)) for order in orders)
+    return list(dict.fromkeys(each)) or [tuple(keys)]
+
+
+def _key(text: str) -> str:
+    if (number := as_number(text)) is not None:
+        return f"{number + 0:.12g}" if abs(number) < 1e12 else text
+    key = re.sub("[–—−]", "-", "".join(text.casefold().split()))
+    if week := WEEK.fullmatch(key):
+        return f"{week[1]}-w{int(week[2]):02}"
+    return QUARTER.sub(r"\1q\2", key)
+
+
+def as_periods(keys: Texts) -> Iterator[Texts]:
+    """Dates as the years, quarters, months or weeks that they stand for, where there is one in each."""
+    if all(DAY.fullmatch(key) for key in keys):
+        days = [date.fromisoformat(key[:10]) for key in keys]
+        for period in PERIODS:
+            if len(set(periods := tuple(map(period, days)))) == len(keys):
+                yield periods
+
+
+def places(wanted: Texts, needed: Sequence[bool], given: Texts) -> list[int] | None:
+    """Where each wanted label is among those given, or −1 for one that is not needed. None if they do not match."""
+
+    def found(first: Texts, second: Texts) -> tuple[int, ...] | None:
+        place = {key: index for index, key in enumerate(second)}
+        where = tuple(place.get(key, -1) for key in first)
+        distinct = len(place) == len(second) and len(set(first)) == len(first)
+        return where if distinct and all(at >= 0 for at, need in zip(where, needed, strict=True) if need) else None
+
+    if exact := found(wanted, given):
+        return list(exact)
+    pairs = [(first, second) for first in readings(wanted) for second in readings(given)]
+    coarse = [(first, periods) for first, second in pairs for periods in as_periods(second)]
+    coarse += [(periods, second) for first, second in pairs for periods in as_periods(first)]
+    for tried in pairs, coarse:
+        if matches := {where for first, second in tried if (where := found(first, second))}:
+            return list(matches.pop()) if len(matches) == 1 else None
+    return None
+
+
+def same_labels(old: Texts, new: Texts) -> bool:
+    """Whether they name the same cells in the same order. An earlier release wrote a tuple with its brackets."""
+    bare = tuple(re.sub(r"^\((.+, .+)\)$", r"\1", label).replace("'", "") for label in old)
+    return old == new or any(set(readings(labels)) & set(readings(new)) for labels in (old, bare))
+
+
+def shown(texts: Sequence[str]) -> str:
+    few = texts if len(texts) < 7 else [*texts[:4], "...", texts[-1]]
+    return "[" + "; ".join(text[:40] for text in few) + "]"
