@@ -2,19 +2,17 @@
 
 import hashlib
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from likecal.arrays import Outputs
 from likecal.calibration.study import Study
 from likecal.errors import LikecalError
 from likecal.history import History, Plan
 from likecal.posterior.result import Result
 from likecal.problem.definition import Definition, define
-from likecal.problem.target import cell_names
+from likecal.problem.other_outputs import predicted_cells
 from likecal.runs.job import Execution, open_job
 from likecal.seeds import run_seeds
 
@@ -45,17 +43,6 @@ def _run(study: Study, problem: Definition, name: str, plan: Plan, how: Executio
     track = f"predict/{name}/{hashlib.sha256(plan.inputs.tobytes()).hexdigest()[:8]}"
     with open_job(problem, study.store, track, study.seed, {}) as job:
         history = job.drive(planner, how, len(plan), targets=False)
-    return pd.DataFrame([_cells(problem, outputs or {}) for outputs in history.outputs]).rename_axis("draw")
-
-
-def _cells(problem: Definition, outputs: Outputs) -> dict[str, Any]:
-    """An output that has the form of its target gives proportions, rates or numbers, as `summary` does."""
-    cells: dict[str, Any] = {}
-    for name, values in outputs.items():
-        labels = None
-        if name in problem.targets:
-            target = problem.targets[name]
-            with suppress(LikecalError):
-                values, labels = target.values(target.read(values)).mean(0), target.labels
-        cells.update(zip(cell_names(name, values.shape, labels), values.ravel().tolist(), strict=True))
-    return cells
+    return pd.DataFrame([predicted_cells(problem.targets, outputs or {}) for outputs in history.outputs]).rename_axis(
+        "draw"
+    )

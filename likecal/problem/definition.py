@@ -4,7 +4,6 @@ import os
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakSet
@@ -19,13 +18,13 @@ from likecal.handles import unwrapped
 from likecal.problem.joint import JointPrior, StoredJointPrior
 from likecal.problem.kinds import TARGET_KINDS
 from likecal.problem.labels.frames import outputs_of_frame
-from likecal.problem.labels.labelled import unmasked
 from likecal.problem.limits import MAX_INPUTS, MAX_OUTPUT_VALUES
 from likecal.problem.marginals import restore_marginal
+from likecal.problem.other_outputs import OWN, other_outputs
 from likecal.problem.prior import IndependentPrior, Prior
 from likecal.problem.target import Target, log_mean
 
-REMARKS = "likecal.remarks"  # the output in which a run keeps any doubts about how its labels were read
+REMARKS = f"{OWN}remarks"  # the output in which a run keeps any doubts about how its labels were read
 
 _warned: WeakSet[Target] = WeakSet()  # of such doubts, which every run would repeat
 
@@ -141,7 +140,8 @@ def read_outputs(problem: Definition, given: Any, inputs: Mapping[str, Any] | No
             outputs[name] = target.read(given[name], inputs, remarks[name])
         except (OutputError, FailedRunError) as error:
             raise type(error)(f"Target {name!r}: {error}.{_at(inputs)}") from None
-    outputs |= dict(_other_outputs(problem, given))
+    others = {name: value for name, value in given.items() if name not in problem.targets}
+    outputs |= dict(other_outputs(others, whole=not problem.targets))
     if texts := [f"Target {name!r}: {remark}." for name in remarks for remark in remarks[name]]:
         outputs[REMARKS] = np.array(texts)
         if (first := next(problem.targets[name] for name in remarks if remarks[name])) not in _warned:
@@ -160,16 +160,6 @@ def read_again(problem: Definition, old: Definition, outputs: Outputs, inputs: M
         parts = tuple(target.columns(outputs[name]).values())
         given[name] = parts if len(parts) > 1 else parts[0]
     return read_outputs(problem, given, inputs)
-
-
-def _other_outputs(problem: Definition, given: Mapping[Any, Any]) -> Iterator[tuple[str, Array]]:
-    for name, value in given.items():
-        if name in problem.targets:
-            continue
-        with suppress(TypeError, ValueError):
-            pair = isinstance(value, tuple) and len(value) == 2
-            array = np.array(np.broadcast_arrays(*value) if pair else unmasked(value))
-            yield str(name), array if array.dtype.kind == "U" else array.astype(float)
 
 
 def proportions_complaint(problem: Definition, outputs: Outputs, inputs: Mapping[str, Any] | None = None) -> str | None:

@@ -167,20 +167,12 @@ def _rows(levels: Sequence[Level], size: int) -> Array:
     return np.unique(np.ravel_multi_index(tuple(codes), tuple(codes.max(1) + 1)), return_inverse=True)[1]
 
 
-def _last_labels(data: Labelled) -> Texts:
-    return (
-        data.labels
-        if data.values.ndim == 1
-        else Labelled(data.values, data.levels[-1:]).labels[: data.values.shape[-1]]
-    )
-
-
 def _labels_of(data: Labelled) -> str:
     return " by ".join(shown(level.labels) for level in data.levels)
 
 
 def _by_position(data: Labelled, labels: Texts) -> Aligned:
-    given = _last_labels(data)
+    given = data.last_labels
     replicates = len(labels) == 1 and data.values.ndim == 1 and len(given) > 1
     unset = data.levels[-1].counter or (replicates and data.levels[-1].replicates and not data.levels[-1].row_numbers)
     if unset or same_labels(tuple(dict.fromkeys(given)) if replicates else given, labels):
@@ -198,7 +190,7 @@ def _unlabelled(data: Labelled, size: int) -> Aligned:
         named = [level.replicates and not level.row_numbers for level in (data.levels[0], data.levels[-1])]
         if data.values.shape[1] == 1 or named == [False, True]:
             return Aligned(data.values.T)
-    given, level = _last_labels(data), data.levels[-1]
+    given, level = data.last_labels, data.levels[-1]
     if size == 1 and data.values.ndim == 1 and not level.replicates and len(np.unique(data.values)) > 1:
         advice = "To pick one, give the target its label, as in labels=[...]"
         return Aligned(data.values, f"the values for {shown(given)} were read as replicates of one number. {advice}")

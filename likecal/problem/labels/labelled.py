@@ -49,6 +49,12 @@ class Labelled:
         each = (np.array(level.labels, object)[level.codes] for level in self.levels)
         return tuple(map(JOIN.join, zip(*each, strict=True)))
 
+    @property
+    def last_labels(self) -> Texts:
+        """Along the last axis."""
+        last = self if self.values.ndim == 1 else Labelled(self.values, self.levels[-1:])
+        return last.labels[: self.values.shape[-1]]
+
     def squeezed(self) -> "Labelled":
         """A table of one column as that column."""
         if self.values.ndim == 2 and self.values.shape[1] == 1 and len(self.levels) > 1:
