@@ -95,7 +95,19 @@ class Region(Handle[Match]):
         )
 
     def emulate(self, frame: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The emulators' prediction of each output's mean, and its standard deviation."""
+        """The emulators' prediction of each output's mean, and its standard deviation.
+
+        Where runs fall into two states and a single run must match, it is the mean of those in the target's state.
+
+        Parameters
+        ----------
+        frame : DataFrame or mapping
+            The inputs by name, within their priors.
+
+        Examples
+        --------
+        >>> mean, sd = region.emulate(region.sample(100))  # doctest: +SKIP
+        """
         found = predictions.predictions(self._record.nest, self._record.placed(frame)[1])
         mean, sd = (self._table(frame, {cell: pair[part] for cell, pair in found.items()}) for part in (0, 1))
         return mean, sd

@@ -59,12 +59,9 @@ def emulated_noise(x: Array, variances: Array, counts: Array) -> Noise:
     ν is one less than the number of replicates. With too few replicated points, the variance is pooled.
     """
     repeated = counts > 1
+    if not variances.any() or repeated.sum() < LEAST_POINTS:
+        return pooled_noise(variances, counts)
     x, variances, freedom = x[repeated], variances[repeated], counts[repeated] - 1
-    if not variances.any():
-        return Noise(0.0)
-    pooled = Noise(float(np.average(variances, weights=freedom)))
-    if len(x) < LEAST_POINTS:
-        return pooled
     least = 1e-3 * np.median(variances[variances > 0])
     logs = np.log(np.maximum(variances, least)) - digamma(freedom / 2) + np.log(freedom / 2)
     emulator = fit_emulator(Data(x, logs, polygamma(1, freedom / 2), len(x), len(x)), EFFORT).emulator
@@ -72,6 +69,12 @@ def emulated_noise(x: Array, variances: Array, counts: Array) -> Noise:
     # Runs with heavy tails have a mean s² above exp(E[ξ]).
     level = np.clip(np.average(variances / np.exp(fitted), weights=freedom), 0.5, 3)
     return Noise(float(level), emulator, float(fitted.min()), float(fitted.max()))
+
+
+def pooled_noise(variances: Array, counts: Array) -> Noise:
+    """The mean of the points' variances, everywhere."""
+    repeated = counts > 1
+    return Noise(float(np.average(variances[repeated], weights=counts[repeated] - 1)) if repeated.any() else 0.0)
 
 
 def fixed_noise(variances: Array, counts: Array) -> Noise:

@@ -86,6 +86,7 @@ def _precise(nest: Nest, count: int) -> bool:
     """Whether every emulator's error is below the other uncertainties, and another wave would gain little.
 
     It would if exact emulators would keep nine tenths of the region, or if this wave kept nine tenths of the last.
+    Where a state has a boundary, only the second counts, since more runs can still move that.
     """
     wave = nest.waves[count - 1] if count > 0 else None
     if wave is None or not wave.outputs or len(wave.outputs) < len(wave.diagnostics):
@@ -98,8 +99,9 @@ def _precise(nest: Nest, count: int) -> bool:
         if np.median(check.cutoff * check.inflation * np.sqrt(check.emulator.variance(x)) / exact) > 1:
             return False
         strikes += np.abs(mean - check.centre) > exact
+    bounded = any(check.state and np.isfinite(check.state.threshold) for check in wave.outputs)
     stalled = cloud.log_volume - nest.cloud_after(count - 1).log_volume > np.log(0.9)
-    return bool(stalled or (np.mean(strikes < wave.rank) >= 0.9 and not wave.waiting))
+    return bool(stalled or (np.mean(strikes < wave.rank) >= 0.9 and not wave.waiting and not bounded))
 
 
 def _plan(region: Match, points: int, replicates: int) -> Plan:

@@ -6,7 +6,7 @@ import numpy as np
 
 from likecal.arrays import Array
 from likecal.matching.nest import Nest
-from likecal.matching.space.checks import OutputCheck
+from likecal.matching.space.checks import OutputCheck, StateCheck
 from likecal.problem.prior import Prior
 
 
@@ -22,10 +22,10 @@ def implausibilities(nest: Nest, cube: Array) -> dict[int, Array]:
 def predictions(nest: Nest, cube: Array) -> dict[int, Array]:
     """For each emulated cell, the mean and sd on the scale of the target's values: (2, n)."""
     x, found = nest.prior.coordinates(cube), {cell: np.empty((2, len(cube))) for cell in sorted(nest.newest)}
-    for check, rows in _in_charge(nest, cube):
+    for cell, check, rows in _in_charge(nest, cube):
         value = check.link.back(check.emulator.mean(x[rows]))
         sd = check.inflation * np.sqrt(check.emulator.variance(x[rows]))
-        found[check.cell][:, rows] = value, sd / check.link.slope(value)
+        found[cell][:, rows] = value, sd / check.link.slope(value)
     return found
 
 
@@ -34,20 +34,27 @@ def derivatives(nest: Nest, inputs: Array, cube: Array) -> dict[tuple[int, str],
     x, prior = nest.prior.coordinates(cube), nest.prior
     directions = {name: _direction(prior, inputs, cube, name) for name in prior.required}
     found = {(cell, name): np.empty((2, len(cube))) for cell in sorted(nest.newest) for name in directions}
-    for check, rows in _in_charge(nest, cube):
+    for cell, check, rows in _in_charge(nest, cube):
         slope = check.link.slope(check.link.back(check.emulator.mean(x[rows])))
         for name, direction in directions.items():
             mean, variance = check.emulator.derivative(x[rows], direction[rows])
-            found[check.cell, name][:, rows] = mean / slope, check.inflation * np.sqrt(variance) / slope
+            found[cell, name][:, rows] = mean / slope, check.inflation * np.sqrt(variance) / slope
     return found
 
 
-def _in_charge(nest: Nest, cube: Array) -> Iterator[tuple[OutputCheck, Array]]:
-    """Each emulator, oldest first, with the points in the region that it was fitted for. A cell's first takes all."""
-    seen, inside = set(), np.arange(len(cube))
+def _in_charge(nest: Nest, cube: Array) -> Iterator[tuple[int, OutputCheck | StateCheck, Array]]:
+    """Each emulator, oldest first, with its cell and the points in the region that it was fitted for.
+
+    A cell's first takes all. Where the target's state does not occur, the emulator of all the runs takes over.
+    """
+    seen, inside, x = set(), np.arange(len(cube)), nest.prior.coordinates(cube)
     for wave in nest.waves:
         for check in wave.outputs:
-            yield check, inside if check.cell in seen else np.arange(len(cube))
+            rows = inside if check.cell in seen else np.arange(len(cube))
+            yield check.cell, check, rows
+            if check.state:
+                values = check.link.back(check.emulator.mean(x[rows]))
+                yield check.cell, check.state, rows[~check.state.occurs(x[rows], values)]
             seen.add(check.cell)
         inside = inside[nest.space_after(0).within(wave.checks).passing(cube[inside])[0]]
 

@@ -4,20 +4,24 @@ from dataclasses import fields
 from typing import Any
 
 from likecal.emulators.emulator import Emulator, Residual, Trend
+from likecal.emulators.jumps import Jump
 from likecal.emulators.links import Link
 from likecal.emulators.residual import Covariance
 from likecal.emulators.variance import Noise
-from likecal.matching.space.checks import FailureCheck, Misfit, MisfitCheck, OutputCheck, SlabCheck
+from likecal.matching.space.checks import FailureCheck, Misfit, MisfitCheck, OutputCheck, SlabCheck, StateCheck
 from likecal.matching.space.uniform import Cloud
+from likecal.matching.states import Cut
 from likecal.matching.wave import Diagnostics, MatchSettings, Wave
 
-VERSION = 1
+VERSION = 2  # adds "cut", "jump" and "state_check", and fields with defaults
 KINDS: dict[str, Any] = {
     "cloud": Cloud,
     "covariance": Covariance,
+    "cut": Cut,
     "diagnostics": Diagnostics,
     "emulator": Emulator,
     "failure_check": FailureCheck,
+    "jump": Jump,
     "link": Link,
     "misfit": Misfit,
     "misfit_check": MisfitCheck,
@@ -26,6 +30,7 @@ KINDS: dict[str, Any] = {
     "residual": Residual,
     "settings": MatchSettings,
     "slab_check": SlabCheck,
+    "state_check": StateCheck,
     "trend": Trend,
     "wave": Wave,
 }

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from likecal.arrays import Array
 from likecal.matching.space.checks import Check, OutputCheck, RankCheck
+from likecal.matching.states import Cut
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class Diagnostics:
     errors: Array  # standardised, after inflation
     emulator_implausibility: Array
     simulator_implausibility: Array
+    cuts: tuple[Cut, ...] = ()  # that the runs had to pass, if only those in the target's state were emulated
+    two_states: bool = False  # whether runs at the same inputs were seen to fall into either
 
 
 @dataclass(frozen=True, eq=False)

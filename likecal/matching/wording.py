@@ -7,6 +7,7 @@ import pandas as pd
 
 from likecal.matching.cells import cell_values
 from likecal.matching.failures import failure_sentences
+from likecal.matching.wave import Diagnostics
 from likecal.problem.definition import missing_notes
 
 if TYPE_CHECKING:
@@ -47,12 +48,25 @@ def warnings_for(region: "Match") -> list[str]:
             f"The last wave could not emulate {listed(left_out)}, so the region may hold points that miss there. "
             "Run more waves or more points a wave."
         )
+    mixed = sorted({report.cell for wave in waves for report in wave.diagnostics if report.two_states})
+    if mixed and region.settings.match == "mean":
+        sentences.append(
+            f"Runs at the same inputs fall into two states in {listed([region.names[cell] for cell in mixed])}, as "
+            "when an outbreak dies out or takes off. Their mean may be a value that no run gives. If the data come "
+            'from one outbreak, use match="run".'
+        )
     if cloud.correlation > POORLY_MIXED and not cloud.empty:
         sentences.append(
             "The sampler moves slowly in this region, so its volume is rough and its draws resemble one another. "
             "Narrower priors, or inputs that trade off less against each other, would help."
         )
     return sentences
+
+
+def runs_emulated(region: "Match", report: Diagnostics) -> str:
+    """Which runs an emulator describes; "" if all."""
+    tests = [f"{region.names[cut.cell]} {'>' if cut.above else '≤'} {cut.value:.3g}" for cut in report.cuts]
+    return f"runs with {' and '.join(tests)}" if tests else ""
 
 
 def listed(names: list[str] | tuple[str, ...], most: int = 8) -> str:

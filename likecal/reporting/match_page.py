@@ -9,7 +9,8 @@ import pandas as pd
 
 from likecal.arrays import Array
 from likecal.matching.result import Match
-from likecal.matching.wording import listed
+from likecal.matching.wave import Diagnostics
+from likecal.matching.wording import listed, runs_emulated
 from likecal.reporting.facts import region_points, run_waves, target_bands, varying_inputs
 from likecal.reporting.figures import emulators as emulators_figures
 from likecal.reporting.figures import lattice as lattice_figures
@@ -123,10 +124,7 @@ def _outputs(region: Match) -> Iterator[PageTable]:
     if region.history.failed.all():
         return
     reports = {report.cell: report for wave in region.nest.waves for report in wave.diagnostics}
-    emulators = {
-        cell: f"left out: {report.left_out}" if report.left_out else f"{report.kind}, sd × {report.inflation:.2f}"
-        for cell, report in reports.items()
-    }
+    emulators = {cell: _emulator(region, report) for cell, report in reports.items()}
     frame = pd.DataFrame(
         {"output": name, "observed": band.observed, "matches from": band.low, "to": band.high}
         for name, band in zip(region.names, target_bands(region), strict=True)
@@ -135,6 +133,12 @@ def _outputs(region: Match) -> Iterator[PageTable]:
     frame["latest emulator"] = [emulators.get(cell, "none") for cell in range(len(frame))]
     note = "Counts are shown as proportions or rates. Those that the last wave's runs miss most come first."
     yield table("Outputs", frame.sort_values("missed (%)", ascending=False, kind="stable"), note)
+
+
+def _emulator(region: Match, report: Diagnostics) -> str:
+    if report.left_out:
+        return f"left out: {report.left_out}"
+    return ", ".join(filter(None, [report.kind, f"sd × {report.inflation:.2f}", runs_emulated(region, report)]))
 
 
 def _closest(region: Match) -> Iterator[PageTable]:

@@ -198,16 +198,20 @@ def test_one_data_set_that_fails_does_not_stop_the_others(tmp_path):
         lc.match_many(problems, points=0)
 
 
-def test_a_region_of_format_1_still_opens():
-    """The file has one of everything that a region can store, and what that region said of some points."""
-    record = decode(Path(__file__).with_name("region_version_1.bin").read_bytes())
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_region_of_each_format_still_opens(version):
+    """A file has one of everything that its version added, and what that region said of some points."""
+    record = decode(Path(__file__).with_name(f"region_version_{version}.bin").read_bytes())
+    assert record["version"] == version
     region, expected = (
-        wrapped(lc.Region, restore_region(record, problem(u=lc.Normal(1.1, 0.03))._record, History())),
+        wrapped(lc.Region, restore_region(record, problem()._record, History())),
         record["expected"],
     )
     frame = pd.DataFrame(expected["points"], columns=["a", "b"])
     np.testing.assert_array_equal(region.contains(frame), expected["contains"])
     np.testing.assert_allclose(region.implausibility(frame, rank=1), expected["implausibility"], rtol=1e-5)
+    if "mean" in expected:
+        np.testing.assert_allclose(region.emulate(frame)[0].iloc[:, 0], expected["mean"], rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.filterwarnings("error::DeprecationWarning:likecal")

@@ -8,6 +8,7 @@ import numpy as np
 
 from likecal.arrays import Array
 from likecal.emulators.emulator import Emulator
+from likecal.emulators.jumps import Jump
 from likecal.emulators.links import Link
 from likecal.emulators.variance import Noise
 
@@ -35,11 +36,14 @@ class Check(ABC):
 class OutputCheck(Check):
     """The implausibility of one cell, on the scale of its link: I = cutoff × |E − z| / H, where
 
-        H = max(√(w² + cutoff² (V_s + V_c)), w + margin × √V_c).
+        H = max(√(w² + cutoff² (V_s + V_c)), w + √(margin² V_c + luck² V_s)).
 
     w is the distance from z to the side of the band that matches, V_s the simulator's variance and V_c the emulator's.
     The first term alone gives the usual measure. The second keeps the true matches near the band's sides, of which
     the usual measure loses a share for every output in every wave.
+
+    If the output has two states, the emulator is of the target's, and `state` rules out where that does not occur.
+    Next to a `jump`, its height is taken off |E − z|.
     """
 
     cell: int
@@ -54,15 +58,18 @@ class OutputCheck(Check):
     inflation: float = 1.0  # of the emulator's standard deviation
     margin: float = 3.0
     ceiling: float = np.inf  # on its variance: far above any that validation saw, so that far-off points need none
+    luck: float = 0.0
+    jump: Jump | None = None
+    state: "StateCheck | None" = None
 
     @cached_property
     def active(self) -> frozenset[int]:
-        emulators = [self.emulator, self.noise.emulator or self.emulator]
+        emulators = [self.emulator, self.noise.emulator or self.emulator, (self.state or self).emulator]
         return frozenset(int(axis) for emulator in emulators for axis in emulator.trend.active)
 
     @property
     def cost(self) -> int:
-        return self.emulator.cost
+        return self.emulator.cost + (self.state.cost if self.state else 0)
 
     def side(self, mean: Array) -> Array:
         return np.where(mean < self.centre, self.below, self.above)
@@ -73,16 +80,28 @@ class OutputCheck(Check):
     def allowance(self, mean: Array, variance: Array | float, simulator_variance: Array | float) -> Array:
         """H, for the emulator's mean and its variance before inflation."""
         side, sd = self.side(mean), self.inflation * np.sqrt(np.minimum(variance, self.ceiling))
-        return np.maximum(np.sqrt(side**2 + self.cutoff**2 * (simulator_variance + sd**2)), side + self.margin * sd)
+        usual = np.sqrt(side**2 + self.cutoff**2 * (simulator_variance + sd**2))
+        return np.maximum(usual, side + np.sqrt((self.margin * sd) ** 2 + self.luck**2 * simulator_variance))
+
+    def distance(self, x: Array, mean: Array) -> Array:
+        distance = np.abs(mean - self.centre)
+        return np.maximum(distance - self.jump.doubt(x), 0) if self.jump else distance
 
     def level(self, x: Array) -> Array:
         mean = self.emulator.mean(x)
-        return np.abs(mean - self.centre) / self.allowance(mean, self.emulator.variance(x), self.simulator_variance(x))
+        level = self.distance(x, mean) / self.allowance(mean, self.emulator.variance(x), self.simulator_variance(x))
+        return np.maximum(level, self.state.level(x)) if self.state else level
 
     def holds(self, x: Array, level: float = 1.0) -> Array:
+        kept = self._within_allowance(x, level)
+        if self.state and kept.any():
+            kept[kept] = self.state.holds(x[kept], level)
+        return kept
+
+    def _within_allowance(self, x: Array, level: float) -> Array:
         """The variances cost more than the mean, so they are found only where they could change the answer."""
         mean = self.emulator.mean(x)
-        distance = np.abs(mean - self.centre) / level
+        distance = self.distance(x, mean) / level
         kept = distance <= self.side(mean)
         rows = np.flatnonzero(~kept)
         if not len(rows):
@@ -95,6 +114,36 @@ class OutputCheck(Check):
             variance = self.emulator.variance(x[close])
             kept[rows[close]] = distance[close] <= self.allowance(mean[close], variance, noise[close])
         return kept
+
+
+@dataclass(frozen=True, eq=False)
+class StateCheck(Check):
+    """Rules out where no run reaches the target's state: where an emulator of all the runs is past a threshold."""
+
+    link: Link
+    emulator: Emulator
+    inflation: float
+    threshold: float  # infinite if the state may occur anywhere
+    step: float  # past the threshold, that adds 1 to the level; negative if low values are ruled out
+    cut: float  # the output's value that separates the states
+
+    @cached_property
+    def active(self) -> frozenset[int]:
+        return frozenset(self.emulator.trend.active.tolist())
+
+    @property
+    def cost(self) -> int:
+        return self.emulator.cost
+
+    def level(self, x: Array) -> Array:
+        if np.isinf(self.threshold):
+            return np.zeros(len(x))
+        past = (self.emulator.mean(x) - self.threshold) / self.step
+        return np.where(past > 0, 1 + past, 0.0)
+
+    def occurs(self, x: Array, values: Array) -> Array:
+        """Whether the state is possible at each point, given the values that its own emulator predicts there."""
+        return self.holds(x) & ((values - self.cut) * self.step < 0)
 
 
 @dataclass(frozen=True, eq=False)

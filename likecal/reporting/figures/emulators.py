@@ -10,6 +10,7 @@ from likecal.errors import LikecalError, did_you_mean, whole_number
 from likecal.matching.predictions import predictions
 from likecal.matching.result import Match
 from likecal.matching.wave import Diagnostics
+from likecal.matching.wording import runs_emulated
 from likecal.problem.joint import StoredJointPrior
 from likecal.reporting.facts import NEEDS_MODEL, target_bands
 from likecal.reporting.figures.canvas import (
@@ -70,6 +71,8 @@ def slices(
             axes.set(xlabel=short(free[column].name, 22), ylabel=short(names[place], 20))
             axes.label_outer()
     about = "Each point uses the latest emulator that was fitted there, so a curve can step."
+    if any(report.cuts for wave in region.nest.waves for report in wave.diagnostics):
+        about += " Where runs fall into two states, it is the mean of those in the target's."
     return headed(figure, title, about, rows.note, columns.note, key=key)
 
 
@@ -116,6 +119,7 @@ def validation(region: Match, *, outputs: Names = None, wave: int | None = None)
         _classification(row[1], report, region.settings.cutoff)
         _errors(row[2], report)
         row[0].set_title(short(region.names[report.cell], 28), weight="bold")
+        row[1].set_title(short(runs_emulated(region, report), 36))
         row[2].set_title("left for a later wave" if report.left_out else f"sd inflated ×{report.inflation:.2f}")
     about = (
         "Each point is predicted from the others. Left: predictions ± 3 sd should cross the line. Middle: none "
