@@ -89,7 +89,7 @@ class AskTell:
     def ask(self) -> pd.DataFrame:
         """The id, seed and inputs of each run that is owed. It is empty once the calibration is done."""
         with self._setup.job() as job:
-            return job.ask(self._setup.planner)
+            return job.ask(self._setup.planner, self._setup.budget)
 
     def tell(self, results: Any) -> None:
         """Store results, as {id: outputs} or a table with an id column: in any order, in parts, or twice."""

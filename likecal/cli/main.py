@@ -21,7 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        getattr(import_module(f"likecal.cli.{options.module}"), options.command)(options)
+        getattr(import_module(f"likecal.cli.{options.module}"), f"{options.command}_command")(options)
     except BrokenPipeError:
         return 1
     except (LikecalError, OSError) as error:
@@ -51,7 +51,7 @@ def build_parser() -> argparse.ArgumentParser:
     add = command("init", "preparing", "Write an example study to start from.")
     add("folder", type=Path, metavar="DIR", help="a new or empty folder")
 
-    add = command("check", "preparing", "Check a study, make one trial run and estimate the cost.", _study, _workers)
+    add = command("check", "preparing", "Check a study, make trial runs and estimate the cost.", _study, _workers)
     add("--pilot", type=int, metavar="N", help="also make N runs, and draw the error bars that show what λ means")
 
     command("run", "running", "Calibrate a study, or resume.", _study, _budget, _calibration, _workers, _scheduler)
@@ -65,6 +65,8 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command("status", "status", "Show how far a job is. It may be running.", _results)
     add("--runs", type=Path, metavar="FILE", help="also write the finished runs to this CSV file")
+
+    command("retry", "retry", "Mark the failed runs as pending, so that resuming makes them again.", _results)
 
     command("report", "results", "Write the report and the result files again.", _results, _source)
 

@@ -4,18 +4,14 @@ import shlex
 from argparse import Namespace
 from importlib.resources import files
 
-import numpy as np
-
 import likecal as lc
 from likecal.cli.flags import overridden, results_folder
 from likecal.cli.results import publish_comparison
 from likecal.errors import LikecalError, whole_number
 from likecal.files import atomic_path
-from likecal.history import Plan, Run
-from likecal.problem.definition import Definition, log_likelihoods
-from likecal.runs.job import open_job
+from likecal.problem.definition import log_likelihoods
 from likecal.runs.run_tables import history_from_table
-from likecal.seeds import generator
+from likecal.runs.trial import make_trial
 from likecal.simulators.execution import Execution
 from likecal.studies.study_file import EXECUTION_KEYS, SETTINGS_KEYS, load_study
 from likecal.surrogate.settings import Settings
@@ -23,7 +19,7 @@ from likecal.surrogate.settings import Settings
 STARTER_FILES = "calibration.toml", "model.py", "in_bed.csv"
 
 
-def init(options: Namespace) -> None:
+def init_command(options: Namespace) -> None:
     folder = options.folder
     for name in (name for name in STARTER_FILES if (folder / name).exists()):
         raise LikecalError(f"{folder / name} is there already, and was left alone. Choose a new folder.")
@@ -33,7 +29,7 @@ def init(options: Namespace) -> None:
     print(f"Wrote {', '.join(STARTER_FILES)} in {folder}. Next: likecal run {shlex.quote(folder.as_posix())}")
 
 
-def check(options: Namespace) -> None:
+def check_command(options: Namespace) -> None:
     study = load_study(options.study)
     problem, arguments = study.problem, overridden(study.calibration, options)
     Settings(**{key: arguments[key] for key in SETTINGS_KEYS if key in arguments})
@@ -48,12 +44,21 @@ def check(options: Namespace) -> None:
     if problem.simulator is None:
         print("The study has no [simulator], so there is no trial run. Use `likecal ask` and `likecal tell`.")
         return
-    run = _trial(problem, seed, execution)
+    trial = make_trial(problem, seed, execution)
+    run = trial.run
     assert run.outputs
     others = [name for name in run.outputs if name not in problem.targets]
     print(
         f"A trial run fits the targets' shapes. Its log-likelihood is {log_likelihoods(problem, [run.outputs])[0]:.1f}."
     )
+    if trial.filtered:
+        print(f"{trial.filtered} run(s) before it were filtered out: they gave None or NaN.")
+    if trial.alike:
+        print(
+            f"The seed changes nothing: at {trial.alike} point(s), two seeds gave the same outputs for the targets. "
+            "That is right for a deterministic model. A stochastic one must take its random numbers from `rng`, or a "
+            "program from the seed that it is given, or else the posterior ignores its noise."
+        )
     if others:
         print(f"Further outputs, stored for prediction: {', '.join(others)}.")
     print(
@@ -65,17 +70,6 @@ def check(options: Namespace) -> None:
         publish_comparison(
             lc.pilot(study.public_problem, runs=options.pilot, seed=seed, **how), results_folder(options) / "pilot"
         )
-
-
-def _trial(problem: Definition, seed: int, execution: Execution) -> Run:
-    """One run in the middle of the prior."""
-    prior, cube = problem.prior, np.full((1, problem.prior.dim), 0.5)
-    with open_job(problem, None, "check", seed, {}) as job:
-        if not prior.flat:
-            draws = prior.sample(50, generator(seed, "check"))
-            cube = draws[[np.argmin(((draws - draws.mean(0)) ** 2).sum(1))]]
-        plan = Plan("wave", cube, prior.to_inputs(cube))
-        return job.drive(lambda history: None if len(history) else plan, execution).runs[0]
 
 
 def _duration(seconds: float) -> str:

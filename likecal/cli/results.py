@@ -39,11 +39,11 @@ def publish_comparison(result: Any, stem: Path) -> None:
     print(f"Wrote {table} and {figure}.")
 
 
-def report(options: Namespace) -> None:
+def report_command(options: Namespace) -> None:
     publish(_load(options)[0], options.results)
 
 
-def reweight(options: Namespace) -> None:
+def reweight_command(options: Namespace) -> None:
     name = re.sub(r"[^\w.=,+-]", "_", "+".join(options.lam))[:100]
     out = options.out or options.results / "reweighted" / name
     if store_file(out).exists():
@@ -53,7 +53,7 @@ def reweight(options: Namespace) -> None:
     publish(_posterior(options)[0].reweight(lam=lambdas(options.lam)), out)
 
 
-def sensitivity(options: Namespace) -> None:
+def sensitivity_command(options: Namespace) -> None:
     posterior, study = _posterior(options)
     scenarios = dict(study.scenarios) if study and not options.grid else {}
     for name, *words in options.scenario or ():

@@ -13,7 +13,7 @@ from likecal.studies.run_files import read_results
 from likecal.studies.study_file import EXECUTION_KEYS, StudyFile, load_study, with_lam
 
 
-def run(options: Namespace) -> None:
+def run_command(options: Namespace) -> None:
     study, out = _calibration(options, simulator=True), results_folder(options)
     with on_cluster(options) as cluster:
         arguments = study.calibration | cluster
@@ -24,14 +24,14 @@ def run(options: Namespace) -> None:
     publish(posterior, out)
 
 
-def match(options: Namespace) -> None:
+def match_command(options: Namespace) -> None:
     study, out = load_study(options.study), results_folder(options)
     with on_cluster(options) as cluster:
         region = lc.history_match(study.public_problem, store=out, **overridden(study.match, options) | cluster)
     publish(region, out)
 
 
-def ask(options: Namespace) -> None:
+def ask_command(options: Namespace) -> None:
     out, exchange = results_folder(options), _exchange(_calibration(options, simulator=False), options)
     table, path = exchange.ask(), options.to or out / "ask.csv"
     write_csv(table, path)
@@ -42,7 +42,7 @@ def ask(options: Namespace) -> None:
         publish(exchange.posterior(), out)
 
 
-def tell(options: Namespace) -> None:
+def tell_command(options: Namespace) -> None:
     if not store_file(results_folder(options)).exists():
         raise LikecalError(f"No runs were asked for in {results_folder(options)}. Use the --out that `ask` had.")
     study = _calibration(options, simulator=False)

@@ -17,7 +17,7 @@ from likecal.store.track import Track
 MOST_MESSAGES = 5
 
 
-def status(options: Namespace) -> None:
+def status_command(options: Namespace) -> None:
     with reading(options.results) as connection:
         tracks = [Track(name, connection, store_file(options.results)) for name in track_names(connection)]
         show("\n".join(line for track in tracks for line in _describe(track)) or "No runs yet.")
@@ -37,7 +37,7 @@ def _describe(track: Track) -> Iterator[str]:
         before = f"  (ESS before it: {ess:.0f})" if isinstance(ess, int | float) and ess else ""
         yield f"  batch {number:>3}  {planned.plan.stage:<8} {size - len(track.owed(planned)):>7,} of {size:,}{before}"
     if track.pending:
-        yield f"  {len(track.owed(track.pending)):,} run(s) of the current batch are still to come."
+        yield f"  {len(track.owed(track.pending)):,} run(s) of the current batch are pending."
     yield from _failures(failed)
 
 

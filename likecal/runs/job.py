@@ -2,7 +2,7 @@
 
 import hashlib
 import logging
-from collections.abc import Collection, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from typing import Any
@@ -16,11 +16,11 @@ from likecal.errors import LikecalError, whole_number
 from likecal.files import PathLike
 from likecal.history import History, Planner, Run
 from likecal.problem.definition import Definition, describe_problem
-from likecal.runs.first_runs import FirstRuns
+from likecal.runs.first_runs import FIRST_FILTERED, FirstRuns
 from likecal.runs.progress import Progress
 from likecal.runs.run_tables import check_names
 from likecal.runs.telling import news
-from likecal.seeds import run_seeds
+from likecal.seeds import generator, run_seeds
 from likecal.simulators.calls import Caller, Order, Task
 from likecal.simulators.command import Command
 from likecal.simulators.dispatch import make_runs, open_backend
@@ -110,7 +110,7 @@ class Job:
         with ExitStack() as stack:
             backend = stack.enter_context(open_backend(caller, execution))
 
-            def make(ids: Sequence[int], first: Collection[int] = ()) -> Generator[list[Run], None, None]:
+            def make(ids: Sequence[int], first: Sequence[int] = ()) -> Generator[list[Run], None, None]:
                 wanted = set(ids)
                 with closing(make_runs(backend, self._tasks(simulator, ids, first), execution.retries)) as results:
                     yield from ([run for run in runs if run.id in wanted] for runs in results)
@@ -120,20 +120,20 @@ class Job:
                 track.set_aside([run.id for run in track.own_runs()])
             watch = self._watch(targets)
             progress = stack.enter_context(closing(Progress(track, budget, execution.progress)))
-            while planned := self._next(planner):
+            while planned := self._next(planner, budget, watch):
                 progress.start(planned.plan)
-                owed = track.owed(planned)
-                for runs in stack.enter_context(closing(make(owed, watch.probes(owed)))):
+                pending = track.owed(planned)
+                for runs in stack.enter_context(closing(make(pending, watch.probes(pending)))):
                     track.add_runs(runs)
                     progress.see(runs)
-                    watch.see(runs)
+                    watch.see([track.runs[run.id] for run in runs])
                 watch.batch_ended()
         return self.history
 
-    def ask(self, planner: Planner) -> pd.DataFrame:
-        """The id, seed and inputs of the runs that are owed, after planning a batch if none is. Empty when done."""
+    def ask(self, planner: Planner, budget: int | None = None) -> pd.DataFrame:
+        """The id, seed and inputs of the runs that are pending, after planning a batch if none is. Empty when done."""
         check_names(self._problem, outputs=False)
-        planned = self._next(planner)
+        planned = self._next(planner, budget, self._watch(targets=True))
         orders = [self._order(run_id) for run_id in self._track.owed(planned)] if planned else []
         table = self._problem.prior.frame(np.array([list(order.inputs.values()) for order in orders]))
         table.insert(0, "id", np.array([order.id for order in orders], np.int64))
@@ -161,28 +161,43 @@ class Job:
         row = run_id - planned.first
         return Order(run_id, int(planned.seeds[row]), self._problem.prior.mapping(planned.plan.inputs[row]))
 
-    def _tasks(self, simulator: Any, ids: Sequence[int], first: Collection[int]) -> list[Task]:
-        """The calls that make these runs. A vectorised one takes a fixed slice of its batch, whatever is owed."""
+    def _tasks(self, simulator: Any, ids: Sequence[int], first: Sequence[int]) -> list[Task]:
+        """The calls that make these runs. A vectorised one takes a fixed slice of its batch, whatever is pending."""
         if simulator is None:
             raise LikecalError(
                 "There are runs to make, but the problem has no simulator. Give it one, or ask and tell."
             )
         size = simulator.size if isinstance(simulator, Vectorised) else 1
         slices = {}
-        for run_id in [*sorted(first), *ids]:
+        for run_id in [*first, *ids]:
             batch = self._track.batch_of(run_id).ids
             start = run_id - (run_id - batch.start) % size
             slices[start] = range(start, min(start + size, batch.stop))
         return [tuple(map(self._order, part)) for part in slices.values()]
 
-    def _next(self, planner: Planner) -> Planned | None:
+    def _next(self, planner: Planner, budget: int | None, watch: FirstRuns) -> Planned | None:
         """The batch to work on. Planners get one thread: their matrices are small, and threads change the rounding."""
         track = self._track
         if track.pending:
             return track.pending
+        if track.runs and all(run.outputs is None for run in track.runs.values()) and track.own_runs():
+            return self._lengthened(min(budget or 0, FIRST_FILTERED)) or watch.stop_for_failures()
         with threadpool_limits(1):
             plan = planner(track.history)
         if plan is None:
             return None
         own = run_seeds(self._seed, track.name, np.arange(track.size, track.size + len(plan)))
         return track.add_plan(plan, own if plan.seeds is None else np.asarray(plan.seeds, np.int64))
+
+    def _lengthened(self, most: int) -> Planned | None:
+        """A first wave whose runs were all filtered out, with as many again from the prior: planners need a result."""
+        track, prior, plan = self._track, self._problem.prior, self._track.planned[-1].plan
+        size = min(len(plan), most - track.size)
+        if size <= 0:
+            return None
+        more = prior.sample(size, generator(self._seed, "filtered", track.size))
+        longer = replace(
+            plan, cube=np.vstack([plan.cube, more]), inputs=np.vstack([plan.inputs, prior.to_inputs(more)])
+        )
+        ids = np.arange(track.planned[-1].first, track.size + size)
+        return track.lengthen(longer, run_seeds(self._seed, track.name, ids))

@@ -33,7 +33,7 @@ def news(problem: Definition, track: Track, results: Any, order_of: Callable[[in
         run, earlier = entry.as_run(problem, order), track.runs.get(order.id)
         if earlier is None or (earlier.outputs is None and run.outputs is not None and run.id >= used):
             runs[run.id] = run
-        elif not _same(problem, earlier, run):
+        elif not same_outputs(problem, earlier, run):
             raise LikecalError(
                 f"Run {run.id} was told before, with another result, and the first stands. Nothing of these results "
                 "was stored: leave that run out, and tell the rest again."
@@ -64,7 +64,8 @@ def _check(entry: Entry, order: Order) -> None:
             )
 
 
-def _same(problem: Definition, first: Run, second: Run) -> bool:
+def same_outputs(problem: Definition, first: Run, second: Run) -> bool:
+    """Whether both failed, or they agree on every target."""
     if first.outputs is None or second.outputs is None:
         return first.outputs is second.outputs
     return all(alike(np.asarray(first.outputs[name]), second.outputs[name]) for name in problem.targets)

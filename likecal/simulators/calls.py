@@ -20,7 +20,7 @@ from likecal.problem.definition import Definition, read_outputs
 from likecal.problem.prior import Inputs
 from likecal.problem.target import Target
 from likecal.simulators.command import Command
-from likecal.simulators.faults import LostRunError, StopError
+from likecal.simulators.faults import LostRunError, StopError, blames_process
 from likecal.simulators.vectorised import Vectorised
 
 MAX_MESSAGE = 4_000  # characters
@@ -57,6 +57,8 @@ class Caller:
             return error if len(task) > 1 else [failure(task[0], str(error), perf_counter() - start)]
         except LikecalError as error:
             return error
+        except MemoryError:
+            return LostRunError("MemoryError: there was no room for the run's outputs.")
 
     def _simulate(self, task: Task) -> list[Any]:
         _, seed, inputs = task[0]
@@ -73,6 +75,8 @@ class Caller:
         except (Exception, SystemExit) as error:
             if isinstance(error, OSError) and error.errno == errno.ENOSPC:
                 raise StopError(f"The simulator found the disk full: {error}. Make room, and run again.") from None
+            if blames_process(error):
+                raise LostRunError("".join(traceback.format_exception_only(error))) from None
             raise FailedRunError(_account(error)) from None
 
 

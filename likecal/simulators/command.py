@@ -26,12 +26,24 @@ LONE_PLACEHOLDER = re.compile(r"(?:[\w.-]+=)?\{(\w+)\}")
 
 
 class Command:
-    """A program, given as a list of words. No shell reads them.
+    """A program, in any language, as a simulator.
 
-    The program gets `{"inputs": {...}, "seed": N}` on standard input, and prints its outputs as a JSON object. In the
-    words, `{name}` stands for an input, `{seed}` for the seed, and `{output}` for a JSON or CSV file that the program
-    writes in place of printing. Each run starts in an empty folder of its own, so a word that names a file in `folder`
-    (by default the current one) is given its full path.
+    The program gets `{"inputs": {...}, "seed": N}` on standard input, and prints its outputs as a JSON object, or
+    `null` to filter the run out. Each run starts in an empty folder of its own.
+
+    Parameters
+    ----------
+    words : list of str
+        The program and its arguments. No shell reads them. `{name}` stands for the input of that name, `{seed}` for the
+        run's seed, and `{output}` for a JSON or CSV file that the program writes in place of printing.
+    folder : path, default "."
+        Where the study's files are. A word that names a file there is given its full path, and the program finds the
+        folder in the environment variable `LIKECAL_STUDY`.
+
+    Examples
+    --------
+    >>> model = lc.Command(["Rscript", "model.R", "--beta={beta}", "--seed={seed}"])
+    >>> problem = lc.Problem(model, {"beta": (0.1, 1)}, {"positive": lc.Binomial(30, 100)})
     """
 
     def __init__(self, words: Sequence[str | PathLike], *, folder: PathLike = ".") -> None:
@@ -46,7 +58,7 @@ class Command:
     def __repr__(self) -> str:
         return f"Command({list(self._words)!r})"
 
-    def __call__(self, x: Mapping[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+    def __call__(self, x: Mapping[str, Any], rng: np.random.Generator) -> dict[str, Any] | None:
         """Run the program once, and return its outputs."""
         return self._run(x, int(rng.integers(1, 2**31)), {}, None)
 
@@ -72,7 +84,7 @@ class Command:
 
     def _run(
         self, x: Mapping[str, Any], seed: int, targets: Mapping[str, Target], timeout: float | None
-    ) -> dict[str, Any]:
+    ) -> dict[str, Any] | None:
         try:
             with TemporaryDirectory(prefix="likecal-run-", ignore_cleanup_errors=True) as temporary:
                 root = Path(temporary)
@@ -108,13 +120,20 @@ class Command:
             kind = LostRunError if processes.ended_from_outside(code) else FailedRunError
             raise kind(f"The program {processes.how_it_ended(code)}.")
 
-    def _outputs(self, root: Path, targets: Mapping[str, Target]) -> dict[str, Any]:
+    def _outputs(self, root: Path, targets: Mapping[str, Target]) -> dict[str, Any] | None:
         if not any("{output}" in word for word in self._words):
-            return program_output.from_json(_read(root / "stdout"), targets)
+            printed = _read(root / "stdout")
+            return None if _is_null(printed) else program_output.from_json(printed, targets)
         for name in "output", "output.json", "output.csv":
             if (root / "run" / name).is_file():
-                return program_output.from_file(_read(root / "run" / name), targets)
+                written = _read(root / "run" / name)
+                return None if _is_null(written) else program_output.from_file(written, targets)
         raise FailedRunError("The program wrote no file at {output}.")
+
+
+def _is_null(text: str) -> bool:
+    """Whether the program filtered its run out, by ending on the line `null` and giving no object."""
+    return text.rstrip().rpartition("\n")[2].strip() == "null" and "{" not in text
 
 
 def _wait(process: subprocess.Popen[bytes], root: Path, timeout: float | None) -> int:

@@ -40,8 +40,13 @@ def how_it_ended(code: int) -> str:
 
 
 def ended_from_outside(code: int) -> bool:
-    """Whether the exit status is that of a scheduler, a user or the system ending the process."""
-    return sys.platform != "win32" and -code in (signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+    """Whether the exit status is that of a scheduler, a user or the system ending the process.
+
+    Shells, containers and `srun` pass on the death of their child by signal N as the status 128 + N.
+    """
+    if sys.platform == "win32":
+        return False
+    return (-code if code < 0 else code - 128) in (signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 
 
 def cores() -> int:

@@ -21,10 +21,23 @@ class Columns(dict[str, Any]):
 
 @dataclass(frozen=True)
 class Vectorised:
-    """A simulator `function(x, rng)` that takes up to `size` runs at once.
+    """A simulator that makes many runs in one call. If a call fails, its runs are made one at a time.
 
-    Each input in `x` is an array with a value for each run, and each output has a leading axis for the runs. In a pair
-    (y, n), an n with fewer axes than y is shared by all of them. If a call fails, its runs are made one at a time.
+    Parameters
+    ----------
+    function : callable
+        Called as `function(x, rng)`. Each input in `x` is an array with a value for each run, and each output has a
+        leading axis for the runs. In a pair `(y, n)`, an `n` with fewer axes than `y` is shared by all of them. A row
+        with NaN filters that run out.
+    size : int, default 100
+        The most runs in one call.
+
+    Examples
+    --------
+    >>> def simulate_many(x, rng):
+    ...     return {"positive": (rng.binomial(5000, x["prevalence"]), 5000)}
+    >>> model = lc.Vectorised(simulate_many, size=50)
+    >>> problem = lc.Problem(model, {"prevalence": (0, 1)}, {"positive": lc.Binomial(30, 100)})
     """
 
     function: Callable[..., Any]

@@ -9,14 +9,14 @@ import subprocess
 import sys
 import threading
 import weakref
-from contextlib import suppress
+from contextlib import closing, suppress
 from queue import SimpleQueue
 from typing import IO, Any
 
 from likecal.simulators import processes
 from likecal.simulators.calls import Result, Task, failure
 from likecal.simulators.faults import LostRunError, StopError, timed_out
-from likecal.simulators.parcel import opened
+from likecal.simulators.parcel import Parcel, opened
 
 THREAD_SETTINGS = "OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "NUMBA_NUM", "VECLIB_MAXIMUM"
 
@@ -43,17 +43,19 @@ class Workers:
     def __reduce__(self) -> tuple[Any, ...]:
         return Workers, self._settings
 
-    def __call__(self, task: Task) -> Result:
+    def __call__(self, task: Task, new: bool = False) -> Result:
         data, timeout, threads = self._settings
         with self._lock:
             if self._closed:
                 return StopError("The workers were closed.")
             try:
-                worker = self._idle.pop() if self._idle else _Worker(threads)
+                worker = self._idle.pop() if self._idle and not new else _Worker(threads)
             except OSError as error:
                 return StopError(f"Could not start a worker: {error}. Ask for fewer workers.")
             self._all.add(worker)
         result = worker.load(data) or worker.run(task, timeout)
+        if isinstance(result, LostRunError):  # it may have run out of memory, and live on
+            worker.end()
         if worker.end.alive:
             self._idle.append(worker)
         return result
@@ -63,6 +65,16 @@ class Workers:
             self._closed = True
             for worker in list(self._all):
                 worker.end()
+
+
+def in_new_worker(parcel: Parcel, timeout: float | None, task: Task) -> Result:
+    """Make one task in a process of its own. A simulator that cannot be sent to one is called here."""
+    try:
+        data = parcel.data
+    except StopError:
+        return parcel(task)
+    with closing(Workers(data, timeout, 1)) as workers:
+        return workers(task)
 
 
 class _Worker:

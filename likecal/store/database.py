@@ -2,11 +2,12 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from likecal.errors import LikecalError
 from likecal.files import PathLike, as_path, atomic_path
+from likecal.store.lock import locked
 
 FILE_NAME = "runs.sqlite"
 FORMAT = 1
@@ -37,8 +38,8 @@ def reading(store: PathLike) -> Iterator[sqlite3.Connection]:
     if not path.is_file():
         folder, usual = path.parent, path.parent / "results"
         reason = f"it has no {FILE_NAME}" if folder.is_dir() else "there is no such folder"
-        mend = f" Did you mean {usual}?" if store_file(usual).is_file() else ""
-        raise LikecalError(f"There is no run store in {folder}: {reason}.{mend}")
+        hint = f" Did you mean {usual}?" if store_file(usual).is_file() else ""
+        raise LikecalError(f"There is no run store in {folder}: {reason}.{hint}")
     with explained(path), closing(_connect(path)) as connection:
         connection.execute("PRAGMA query_only = ON")
         yield connection
@@ -67,19 +68,13 @@ def writing(store: PathLike) -> Iterator[sqlite3.Connection]:
 
 @contextmanager
 def _lock(path: Path) -> Iterator[None]:
-    """Hold an exclusive transaction on an empty file beside the store.
-
-    The system releases it however the process ends, and, unlike `flock`, forked workers do not inherit it.
-    """
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise LikecalError(f"Could not make the folder {path.parent} for the runs: {error.strerror}.") from None
-    with explained(path):
-        lock = sqlite3.connect(path.with_suffix(".lock"), timeout=0.2, isolation_level=None)
-    with closing(lock):
+    with ExitStack() as stack:
         with explained(path):
-            lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+            stack.enter_context(locked(path.with_suffix(".lock")))
         yield
 
 
@@ -108,14 +103,14 @@ def explained(path: Path) -> Iterator[None]:
     """Turn whatever goes wrong in using or decoding the file into a message."""
     try:
         yield
-    except (sqlite3.Error, ValueError, TypeError, LookupError) as error:
+    except (sqlite3.Error, OSError, ValueError, TypeError, LookupError) as error:
         code = getattr(error, "sqlite_errorname", "").removeprefix("SQLITE_")
-        if code.startswith("BUSY"):
+        if code.startswith("BUSY") or isinstance(error, BlockingIOError):
             raise LikecalError(
                 f"Another job is writing to {path}. Wait for it to end, or use another folder. "
                 "`likecal status` shows how far it is."
             ) from None
-        if code.startswith(("FULL", "IOERR", "READONLY", "CANTOPEN", "PERM")):
+        if code.startswith(("FULL", "IOERR", "READONLY", "CANTOPEN", "PERM")) or isinstance(error, OSError):
             raise LikecalError(
                 f"Could not use {path}: {error}. Check that the disk has room, that you may write there, and that the "
                 "file system has locks. The stored runs are safe, and the same command will resume."

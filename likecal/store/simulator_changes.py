@@ -72,7 +72,8 @@ def _examine(track: Track, changed: str, names: Sequence[str], repeat: Repeat) -
                     f"The simulator has changed ({changed}) since the runs in {track.path.parent} were made: with the "
                     f"same inputs and seed, run {new.id} {difference}. Nothing was deleted. Use another folder to "
                     f"start afresh, or undo the change. If the stored runs are valid all the same, run once with the "
-                    f"environment variable {OVERRIDE}=1."
+                    f"environment variable {OVERRIDE}=1. If you only fixed what made runs fail, first use "
+                    "`likecal retry`."
                 )
         log.warning(
             f"The simulator has changed ({changed}), but {len(sample)} stored runs came out the same when repeated, so "

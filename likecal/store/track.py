@@ -3,7 +3,7 @@
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,10 @@ class Planned:
     @property
     def ids(self) -> range:
         return range(self.first, self.first + len(self.plan))
+
+    def encoded(self) -> bytes:
+        parts = {field.name: getattr(self.plan, field.name) for field in fields(self.plan)}
+        return encode({"plan": parts, "first": self.first, "seeds": self.seeds, "origin": self.origin})
 
 
 class Track:
@@ -136,8 +140,7 @@ class Track:
 
     def add_plan(self, plan: Plan, seeds: Array, origin: str = "", runs: Sequence[Run] = ()) -> Planned:
         """Even with no store the plan goes through the codec, so that a resumed job sees the same as any other."""
-        parts = {field.name: getattr(plan, field.name) for field in fields(plan)}
-        data = encode({"plan": parts, "first": self.size, "seeds": seeds, "origin": origin})
+        data = Planned(plan, self.size, seeds, origin).encoded()
         if self.stored:
             with self._transaction() as sql:
                 row = [self._id, len(self.planned), plan.stage, len(plan), data]
@@ -145,6 +148,16 @@ class Track:
                 self._insert(sql, runs)
         self.planned.append(self._planned(data))
         self.runs.update((run.id, run) for run in runs)
+        return self.planned[-1]
+
+    def lengthen(self, plan: Plan, seeds: Array) -> Planned:
+        """Replace the last plan with one that starts with the same runs."""
+        data = replace(self.planned[-1], plan=plan, seeds=seeds).encoded()
+        if self.stored:
+            with self._transaction() as sql:
+                row = [len(plan), data, self._id, len(self.planned) - 1]
+                sql.execute("UPDATE batches SET size = ?, plan = ? WHERE track = ? AND number = ?", row)
+        self.planned[-1], self._history = self._planned(data), History()
         return self.planned[-1]
 
     def add_runs(self, runs: Sequence[Run]) -> None:
@@ -161,7 +174,7 @@ class Track:
             sql.execute("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", row)
 
     def set_aside(self, ids: Sequence[int]) -> None:
-        """Make these runs owed again. Their rows move to another table."""
+        """Make these runs pending again. Their rows move to another table."""
         if not ids:
             return
         if self.stored:
@@ -172,6 +185,19 @@ class Track:
         for run_id in ids:
             del self.runs[run_id]
         self._history = History()
+
+    @property
+    def retried(self) -> set[int]:
+        """The ids of the failed runs that the user has asked to have made again."""
+        return set(self.records.get("retried", {}).get("ids", ()))
+
+    def retry(self, ids: Sequence[int]) -> None:
+        """Make failed runs pending again. A region that was fitted to them goes, and is fitted again on resuming."""
+        self.put("retried", {"ids": sorted(self.retried | set(ids))})
+        with self._transaction() as sql:
+            sql.execute("DELETE FROM records WHERE track = ? AND name = 'region'", [self._id])
+        self.records.pop("region", None)
+        self.set_aside(ids)
 
     def put(self, name: str, record: Record) -> None:
         data = encode(record)

@@ -214,7 +214,7 @@ def simulate(x, rng):
             toys.wait_until(lambda at=at: calls.stat().st_size == at)
             assert likecal("status", tmp_path / "results") == 0 and likecal("run", study) == 1
             printed = capsys.readouterr()
-            assert "still to come" in printed.out and "Another job is writing" in printed.err
+            assert "are pending" in printed.out and "Another job is writing" in printed.err
             process.send_signal(how)
             assert process.wait(120) == status
         finally:

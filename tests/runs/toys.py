@@ -74,7 +74,7 @@ def is_gone(pid):
         return True
 
 
-def local_cluster(workers):
+def local_cluster(workers, **options):
     """Dask on the loopback interface. With no dashboard it still opens a status port, so that is bound there too."""
     from distributed import LocalCluster
 
@@ -84,4 +84,5 @@ def local_cluster(workers):
         host="127.0.0.1",
         dashboard_address=None,
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        **options,
     )

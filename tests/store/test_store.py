@@ -1,8 +1,11 @@
 """The store: exact records, changed studies, a second writer, and files that cannot be used."""
 
+import multiprocessing
+import shutil
 import sqlite3
 import subprocess
 import sys
+import time
 from contextlib import closing
 
 import numpy as np
@@ -18,6 +21,7 @@ from likecal.files import atomic_path, write_csv
 from likecal.runs.job import Execution, open_job, read_store
 from likecal.simulators.fingerprint import fingerprint
 from likecal.store.codec import as_stored, decode, encode
+from likecal.store.database import writing
 from tests.runs import toys
 
 KEYS = st.text(max_size=3) | st.sampled_from(["$array", "$$array", "$"])
@@ -121,7 +125,7 @@ def test_priors_may_be_narrowed_after_every_run_failed(tmp_path):
         toys.drive(lambda x, rng: None, tmp_path)
     assert len(toys.drive(toys.problem(priors=toys.PRIORS | {"a": (0, 0.5)}), tmp_path)) == 36
     with closing(sqlite3.connect(tmp_path / "runs.sqlite")) as connection:
-        assert connection.execute("SELECT count(*) FROM set_aside").fetchone() == (10,)
+        assert connection.execute("SELECT count(*) FROM set_aside").fetchone() == (12,)
 
 
 SOURCE = """
@@ -199,6 +203,31 @@ def test_a_second_writer_is_refused_while_a_reader_is_not(tmp_path):
         return toys.simulate(x, rng) | {"seen": len(read_store(tmp_path).history)}
 
     assert [run["seen"] for run in toys.drive(simulate, tmp_path, [1, 1]).outputs] == [0, 1]
+
+
+def test_the_lock_holds_when_the_simulator_copies_the_folder(tmp_path):
+    store = tmp_path / "results"
+    second_job = [sys.executable, "-m", "likecal", "retry", store]
+
+    def simulate(x, rng):
+        shutil.copytree(store, tmp_path / "copy")
+        assert "Another job is writing" in subprocess.run(second_job, capture_output=True, text=True).stderr
+        return toys.simulate(x, rng)
+
+    assert not toys.drive(simulate, store, [1]).failed.any()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
+def test_a_forked_child_that_outlives_the_job_does_not_keep_the_lock(tmp_path):
+    with writing(tmp_path):
+        started = multiprocessing.get_context("fork").Event()
+        child = multiprocessing.get_context("fork").Process(target=lambda: (started.set(), time.sleep(600)))
+        child.start()
+        assert started.wait(120)
+    try:
+        assert len(toys.drive(store=tmp_path, sizes=[1])) == 1
+    finally:
+        child.kill()
 
 
 def run_sql(statement):
