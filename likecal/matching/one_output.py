@@ -20,8 +20,8 @@ MOST_INFLATION = 30.0
 ENOUGH = 0.005  # an error, as a share of the band, that is not worth reducing
 PRECISE = 0.05  # and one that is not worth a second emulator
 BETTER = 0.7  # the share of the error that an emulator of one state may leave
-LUCK = 1.5  # sd of the noise, beyond the band, from which a single run may still reach it
-LUCKY = 0.01  # the share of the runs that match an output which may be put down to luck
+LUCK = 1.5  # sd of the noise, beyond the band, from which a run in the target's state may still reach it
+LUCKY = 0.03  # the share of the runs that match an output which may be put down to luck
 LEAST_IN_STATE = 10  # points
 
 
@@ -58,7 +58,7 @@ def emulate_output(task: OutputTask, training: WaveTraining, cuts: list[Cut]) ->
     errors = whole.errors(training)
     # With a rank above 1, a run that another output puts in the wrong state may still be forgiven.
     usable = [cut for cut in cuts if task.settings.rank == 1 or cut is own]
-    chosen = cuts_for(task.cell, task.band, usable, training.values[focus], errors)
+    chosen = cuts_for(task.cell, task.band, usable, training.values[focus], whole.mean[training.point[focus]], errors)
     if not chosen or np.abs(errors).max() < PRECISE * task.band.tolerance:
         return whole.check, whole.report
     kept = np.all([cut.keeps(training.values) for cut in chosen], axis=0)
@@ -67,7 +67,7 @@ def emulate_output(task: OutputTask, training: WaveTraining, cuts: list[Cut]) ->
         reason = "too few runs are in the target's state" if mixed else whole.report.left_out
         return whole.check, replace(whole.report, left_out=reason, two_states=mixed)
     narrowed = training.only(kept)
-    part = _emulate(task, narrowed)
+    part = _emulate(task, narrowed, luck=LUCK)
     near = nearest(np.abs(training.values[kept & focus, task.cell] - task.band.observed))
     before, after = (np.linalg.norm(each[near]) for each in (errors[kept[focus]], part.errors(narrowed)))
     if not mixed and (after > BETTER * before or part.report.left_out):
@@ -85,7 +85,7 @@ def _state_check(whole: Emulated, cut: Cut, training: WaveTraining) -> StateChec
     return StateCheck(check.link, check.emulator, check.inflation, sign * threshold, step, cut.value)
 
 
-def _emulate(task: OutputTask, training: WaveTraining, mixed: bool = False) -> Emulated:
+def _emulate(task: OutputTask, training: WaveTraining, mixed: bool = False, luck: float = 0.0) -> Emulated:
     """If means are of `mixed` states, a curved scale would bias them, and equal replicates do not show low noise."""
     cell, band, settings = task.cell, task.band, task.settings
     x, counts, reach = training.x, training.runs.counts, FARTHEST * band.tolerance
@@ -109,7 +109,7 @@ def _emulate(task: OutputTask, training: WaveTraining, mixed: bool = False) -> E
         noise = fixed_noise(variances[: training.focus], counts[: training.focus])
     counted = band.sampling_variance * float(link.slope(np.array(band.observed))) ** 2
     check = OutputCheck(cell, link, fit.emulator, noise, counted, centre, centre - low, high - centre, settings.cutoff)
-    check = replace(check, luck=LUCK, jump=find_jump(fit.emulator, x[: training.local], y[: training.local]))
+    check = replace(check, luck=luck, jump=find_jump(fit.emulator, x[: training.local], y[: training.local]))
     return Emulated(*_validated(check, fit, training, y, of_means, task), fit.mean)
 
 

@@ -71,15 +71,19 @@ def _group_costs(ordered: Array, least: float) -> Array:
     return shares * (0.5 * np.log(variances + least) - np.log(shares))
 
 
-def cuts_for(cell: int, band: Band, cuts: list[Cut], values: Array, errors: Array) -> list[Cut]:
-    """Another cell's cut, if that state goes best with the emulator's errors; and the cell's own, if it is needed."""
+def cuts_for(cell: int, band: Band, cuts: list[Cut], values: Array, predicted: Array, errors: Array) -> list[Cut]:
+    """Another cell's cut, if that state goes best with the emulator's errors; and the cell's own, if it is needed.
+
+    A state may shift the errors, or tilt them against what is predicted.
+    """
     own = [cut for cut in cuts if cut.cell == cell]
     if len(own) == len(cuts):
         return own
-    states = np.column_stack([cut.keeps(values) for cut in cuts]).astype(float)
-    correlations = np.abs(standardised(errors) @ standardised(states)) / len(errors)
+    states = standardised(np.column_stack([cut.keeps(values) for cut in cuts]).astype(float))
+    tilts = standardised(states * standardised(predicted)[:, None])
+    correlations = np.hypot(standardised(errors) @ states, standardised(errors) @ tilts) / len(errors)
     best = cuts[int(correlations.argmax())]
-    if best.cell == cell or correlations.max() < max(SHARED, 3 / np.sqrt(len(errors))):
+    if best.cell == cell or correlations.max() < max(SHARED, 4 / np.sqrt(len(errors))):
         return own
     return [best, *own] if own and find_cut(cell, values[best.keeps(values), cell], band) else [best]
 

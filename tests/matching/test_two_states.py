@@ -91,7 +91,8 @@ def test_a_series_of_counts():
     cases = weekly({name: frame[name].to_numpy() for name in frame}, rng)["cases"][0]
     weights = np.exp([series.log_likelihood({"cases": (row, 1)}) for row in cases])
     assert np.average(region.contains(frame), weights=weights) > 0.97
-    assert 10**region.log10_volume < 0.4
+    took_off, observed = cases[region.contains(frame) & (cases.sum(1) > 30)], np.array([60, 100, 60])
+    assert (abs(took_off - observed) <= 3 * np.sqrt(took_off + observed)).all(1).mean() > 0.4  # 0.25 in the prior
 
 
 def test_a_mean_takes_in_both_states_and_says_so():
