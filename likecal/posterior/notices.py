@@ -21,9 +21,10 @@ from likecal.problem.target import Target
 
 TELLING_ESS = 20  # with less, the weighted runs say too little about the fit
 MOVED = 0.3  # posterior standard deviations, by which a pseudo-count may move an input
+FAIR_PSEUDO_COUNT = 0.25  # about the least biased for sparse counts: one near 0 errs the other way
 SMALL_CHANGE = 0.02  # of the pseudo-count, for a derivative
 MOST_EMPTY, MOSTLY = 0.1, 0.5  # shares of the weight on runs with nobody in a target, and with nobody in some cell
-NOISE_OVER_DATA = 2.5  # the simulator's variance, over that of the data and the discrepancy
+NOISE_OVER_DATA = 3.0  # the simulator's variance over that of the data and the discrepancy, which doubles the width
 FIRST_RUNS = 500  # that are searched for remarks and for scaling
 
 
@@ -124,7 +125,7 @@ def _small_cohort(source: _Source) -> Iterator[Finding]:
         yield Finding(
             f"The simulated cohort of {source.name!r} is about {_weighted_median(cohorts / sizes, counts + 1e-9):.2g} "
             "of the size of the data's, so it, and not the data, sets the posterior's width: about "
-            f"{np.sqrt(1 + widening):.2g} times or more what the data alone would give. If people are independent in "
+            f"{np.sqrt(1 + widening):.2g} times or more what the data and λ would give. If people are independent in "
             "the model, simulate more of them. If the model is deterministic, use expected=True."
         )
 
@@ -149,12 +150,13 @@ def _pseudo_count(source: _Source, ess: float) -> Iterator[Finding]:
     surely = np.abs(shifts) - 2 * np.sqrt(runs.weights @ (terms - shifts) ** 2 / ess)
     if surely.max() > MOVED:
         moved = int(surely.argmax())
+        lower = f", or give pseudo_count={FAIR_PSEUDO_COUNT}" * (target.pseudo_count > FAIR_PSEUDO_COUNT)
         yield Finding(
             f"The pseudo-count of {source.name!r} moves {runs.problem.inputs[moved]!r} "
             f"{'up' if shifts[moved] > 0 else 'down'} by roughly {abs(shifts[moved]):.1f} posterior standard "
             f"deviations: smoothing adds {target.pseudo_count:g} to each simulated count, and these counts are small "
             "beside that. Have the simulator return the expected values that it draws them from, and use "
-            "expected=True. Failing that, join cells into larger counts, or lower pseudo_count."
+            f"expected=True. Failing that, join cells into larger counts{lower}."
         )
 
 

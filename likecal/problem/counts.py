@@ -13,10 +13,10 @@ from likecal.problem.labels.keys import as_number
 from likecal.problem.likelihoods import Law
 from likecal.problem.pairs import as_pair, labelled_alike
 from likecal.problem.suppressed import MOST_TERMS, CountRange, count_range
-from likecal.problem.target import POSITIVE, Labels, Rule, Target
+from likecal.problem.target import JUST_BELOW_ZERO, POSITIVE, Labels, Rule, Target
 
-COUNT = Rule(lambda values: np.isfinite(values) & (values >= 0), "a count, 0 or more")
-FRACTION = Rule(lambda values: (values > 0) & (values <= 1), "above 0 and at most 1")
+COUNT = Rule("a count, 0 or more", JUST_BELOW_ZERO)
+FRACTION = Rule("above 0 and at most 1", 0, 1)
 ROUND_OFF, MOST_ROUND_OFF = 1e-5, 0.1  # what a solver is forgiven: a share of a run's largest number, and a count
 SMALL_COHORT = 0.05  # the quantile of the runs' cohorts and dispersions at which history matching sets its bands
 
@@ -272,6 +272,10 @@ class CountTarget(Target):
                 "itself, give the target expected=True"
             )
         y = self._read_cells(value, remarks).values
+        if isinstance(value, list) and len(value) == len(y) == 2:
+            remarks.append(
+                f"a list of two was read as replicates. If it is a pair (y, n), return the {self.unit} y / n"
+            )
         return self._checked(y, np.ones_like(y))
 
     def _read_pair(self, counts: Any, denominators: Any, remarks: list[str]) -> tuple[Array, Array]:

@@ -1,7 +1,9 @@
 """What every kind of data source offers."""
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NoReturn, Self
 
@@ -25,12 +27,19 @@ BARS = "data", "simulator", "discrepancy"
 class Rule:
     """What an argument must satisfy, whether it is given as numbers or estimated as an input."""
 
-    holds: Callable[[Array], Array]
     text: str
+    above: float
+    most: float = sys.float_info.max
+    unbound: Callable[[Array], Array] = np.log  # to a scale with no limits
+    bound: Callable[[Array], Array] = np.exp  # and back
+
+    def holds(self, values: Array) -> Array:
+        return (values > self.above) & (values <= self.most)
 
 
-POSITIVE = Rule(lambda values: np.isfinite(values) & (values > 0), "above 0")
-NOT_NEGATIVE = Rule(lambda values: np.isfinite(values) & (values >= 0), "a finite number, 0 or more")
+JUST_BELOW_ZERO = -sys.float_info.min
+POSITIVE = Rule("above 0", 0)
+NOT_NEGATIVE = Rule("a finite number, 0 or more", JUST_BELOW_ZERO)
 
 
 @dataclass(frozen=True)
@@ -60,6 +69,7 @@ class Target(ABC):
     unit: str = "value"  # of `values`
     paired: bool = False  # whether the simulator must return the denominators
     smoothed: bool = False  # whether there is a λ
+    _pins: Mapping[str, Any] | None = None
 
     def __init__(self, observed: Any, labels: Labels, align: str = "match", cumulative: bool = False) -> None:
         self.estimated: dict[str, Estimated] = {}
@@ -142,6 +152,15 @@ class Target(ABC):
                 raise FailedRunError(f"its {name}, {part.input!r}, is {value:g}, but must be {part.rule.text}")
             layers.append(np.full(simulated.shape[-2:], value))
         return np.stack(layers)
+
+    def pinned(self, inputs: Mapping[str, Any]) -> Self:
+        """A copy that scores every run at these values of the estimated inputs, in place of the run's own.
+
+        Arrays of G values score one run G times: its results gain a leading axis.
+        """
+        pinned = copy(self)
+        pinned._pins = inputs
+        return pinned
 
     def simulated(self, output: Array) -> Array:
         """The standard form without the layers of inputs."""
@@ -308,6 +327,8 @@ class Target(ABC):
     def _setting(self, name: str, output: Array) -> Array:
         if name not in self.estimated:
             return getattr(self, name)
+        if self._pins is not None:
+            return np.multiply.outer(self._pins[self.estimated[name].input], np.ones((1, len(self.labels))))
         return output[..., list(self.estimated).index(name) - len(self.estimated), :, :]
 
     def _require(self, holds: Array, name: str, values: Array, rule: str) -> None:

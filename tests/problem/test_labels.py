@@ -188,6 +188,11 @@ def test_a_dataframe_is_a_whole_output():
     assert read(lc.Normal([0, 0, 0], 1), frame, whole=True) == [[3, 1, 2]]
 
 
+def test_a_list_that_may_be_a_pair_is_not_read_as_replicates_in_silence():
+    with pytest.warns(UserWarning, match="If it is a pair"):
+        read(lc.Poisson(3, 10, expected=True), [30, 100])
+
+
 def test_lists_of_pairs_are_replicates():
     assert read(lc.Binomial(3, 10), [(10, 100), (12, 100)]) == [[[10], [12]], [[100], [100]]]
     assert read(lc.Binomial(3, 10), [(10, 12), (100, 100)]) == [[[10], [12]], [[100], [100]]]

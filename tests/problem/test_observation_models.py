@@ -1,4 +1,5 @@
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -85,7 +86,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_each_likelihood_equals_scipy_and_comes_back_from_a_store(case):
     target, output, expected = CASES[case]
-    for each in target, restore_target(json.loads(json.dumps(target.describe()))), target.replace():
+    for each in target, restore_target(json.loads(json.dumps(target.describe()))), pickle.loads(pickle.dumps(target)):
         found = lc.Problem(None, PRIORS, {"y": each}).log_likelihood({"y": output}, INPUTS)
         assert found == pytest.approx(np.sum(expected), abs=1e-8)
         assert repr(each) == repr(target)

@@ -10,7 +10,7 @@ from likecal.arrays import Array
 from likecal.problem.kinds.interval import Interval
 from likecal.problem.target import NOT_NEGATIVE, POSITIVE, Labels, Rule, Target
 
-CORRELATION = Rule(lambda values: np.abs(values) < 1, "between −1 and 1")
+CORRELATION = Rule("between −1 and 1", -1, 1 - 1e-15, np.arctanh, np.tanh)
 LARGE_ERROR = 0.95  # the quantile of the runs' estimated errors at which history matching sets its bands
 
 

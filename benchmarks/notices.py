@@ -1,0 +1,201 @@
+"""How often the warnings about common slips go off, on correct models and on the slips: python -m benchmarks.notices
+
+Each model is run once over a narrow prior, and the same runs are weighted for every synthetic data set, so no emulator
+is fitted. A data set's true inputs are a draw from that prior.
+"""
+
+import argparse
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import stats
+from scipy.special import softmax
+
+import likecal as lc
+from likecal.history import Batch, History, Plan, Run
+from likecal.posterior.notices import notices
+from likecal.posterior.weighted_runs import WeightedRuns
+from likecal.problem.definition import define, log_likelihoods, read_outputs
+
+Generator = np.random.Generator
+DAYS, AGES = np.arange(40), np.linspace(2, 60, 14)
+BUMP, GROWTH = np.exp(-0.5 * ((DAYS - 18) / 7) ** 2), np.exp(0.12 * DAYS[:24])
+NEIGHBOURS = 0.85 ** abs(np.subtract.outer(DAYS, DAYS))
+MARKS = "pseudo-count", "nobody", "scaled up", "cohort of", "look like running", "stretches"
+
+
+@dataclass(frozen=True)
+class Model:
+    """It has one input, `a`, which is uniform within `reach` of 1."""
+
+    reach: float
+    output: Callable[[float, Generator], Any]
+    target: Callable[[float, Generator], Any]  # with new data
+
+
+def immune(a: float) -> np.ndarray:
+    return 1 - np.exp(-0.04 * a * AGES)
+
+
+def outbreak(a: float, rng: Generator) -> np.ndarray:
+    """Weekly infections in a chain-binomial epidemic among 2,000, whose cells err together."""
+    susceptible, infected, new = 1970, 30, []
+    for _ in range(14):
+        infected = rng.binomial(susceptible, -np.expm1(-1.5 * a * (infected + 1) / 2000))
+        susceptible -= infected
+        new.append(infected)
+    return np.array(new)
+
+
+def errors(rng: Generator) -> np.ndarray:
+    return np.linalg.cholesky(NEIGHBOURS) @ rng.normal(size=len(DAYS))
+
+
+CORRECT = {
+    "sparse expected counts": Model(
+        0.6, lambda a, rng: 2 * a * BUMP, lambda a, rng: lc.Poisson(rng.poisson(2 * a * BUMP), expected=True)
+    ),
+    "daily counts that grow": Model(
+        0.06, lambda a, rng: 30 * a * GROWTH, lambda a, rng: lc.Poisson(rng.poisson(30 * a * GROWTH), expected=True)
+    ),
+    "marked running totals": Model(
+        0.3,
+        lambda a, rng: np.cumsum(2 * a * GROWTH),
+        lambda a, rng: lc.Poisson(rng.poisson(2 * a * GROWTH).cumsum(), expected=True, cumulative=True),
+    ),
+    "overdispersed counts": Model(
+        0.3,
+        lambda a, rng: 80 * a * BUMP,
+        lambda a, rng: lc.NegativeBinomial(rng.negative_binomial(5, 5 / (5 + 80 * a * BUMP)), 5),
+    ),
+    "seroprevalence by age": Model(
+        0.1,
+        lambda a, rng: (rng.binomial(20_000, immune(a)), 20_000),
+        lambda a, rng: lc.Binomial(rng.binomial(300, immune(a)), 300),
+    ),
+    "the same with no noise in the data": Model(
+        0.1,
+        lambda a, rng: (rng.binomial(20_000, immune(a)), 20_000),
+        lambda a, rng: lc.Binomial(np.round(300 * immune(a)), 300),
+    ),
+    "a cohort the size of the data's": Model(
+        0.3,
+        lambda a, rng: (rng.binomial(500, [0.2 * a, 0.3 * a]), 500),
+        lambda a, rng: lc.Binomial(rng.binomial(500, [0.2 * a, 0.3 * a]), 500),
+    ),
+    "sparse deaths in a large cohort": Model(
+        0.6,
+        lambda a, rng: (rng.poisson(400 * a * (BUMP + 0.1)), 200),
+        lambda a, rng: lc.Poisson(rng.poisson(2 * a * (BUMP + 0.1)), 1),
+    ),
+    "classes": Model(
+        0.4,
+        lambda a, rng: rng.multinomial(5000, softmax(-a * np.arange(5) / 2)),
+        lambda a, rng: lc.Multinomial(rng.multinomial(400, softmax(-a * np.arange(5) / 2))),
+    ),
+    "an epidemic with its own noise": Model(
+        0.1,
+        lambda a, rng: outbreak(a, rng) + 1.0,
+        lambda a, rng: lc.NegativeBinomial(rng.negative_binomial(4, 4 / (5 + outbreak(a, rng))), 4),
+    ),
+    "a rising line": Model(
+        0.02, lambda a, rng: 2 * a * DAYS, lambda a, rng: lc.Normal(2 * a * DAYS + rng.normal(size=len(DAYS)), 1)
+    ),
+    "marked correlation": Model(
+        1.5, lambda a, rng: a + 0 * DAYS, lambda a, rng: lc.Normal(a + errors(rng), 1, correlation=0.85)
+    ),
+}
+SLIPS = {
+    "sparse counts, smoothed": Model(
+        0.9, lambda a, rng: (2 * a * BUMP, 1), lambda a, rng: lc.Poisson(rng.poisson(2 * a * BUMP), 1)
+    ),
+    "unmarked running totals": Model(
+        0.2,
+        lambda a, rng: np.cumsum(2 * a * GROWTH),
+        lambda a, rng: lc.Poisson(rng.poisson(2 * a * GROWTH).cumsum(), expected=True),
+    ),
+    "unmarked totals that level off": Model(
+        0.1,
+        lambda a, rng: np.cumsum(60 * a * BUMP),
+        lambda a, rng: lc.Poisson(rng.poisson(60 * a * BUMP).cumsum(), expected=True),
+    ),
+    "unmarked correlation": Model(1.5, lambda a, rng: a + 0 * DAYS, lambda a, rng: lc.Normal(a + errors(rng), 1)),
+    "a small cohort": Model(
+        0.5,
+        lambda a, rng: (rng.binomial(200, 0.3 * a), 200),
+        lambda a, rng: lc.Binomial(rng.binomial(5000, 0.3 * a), 5000),
+    ),
+    "scaled-up counts": Model(
+        0.2,
+        lambda a, rng: (np.round(487.3 * rng.binomial(10_000, 0.05 * a)), 4_873_000),
+        lambda a, rng: lc.Poisson(rng.poisson(243_650 * a), 4_873_000),
+    ),
+    "a cohort that dies out": Model(
+        0.5,
+        lambda a, rng: (rng.binomial(5000 * (a < 1), 0.2 * a), 5000 * (a < 1)),
+        lambda a, rng: lc.Binomial(rng.binomial(200, 0.6), 200),
+    ),
+}
+
+
+def alarms(model: Model, data_sets: int, runs: int, seed: int) -> tuple[list[set[str]], float]:
+    """The warnings that each data set got, and the median ESS."""
+    rng = np.random.default_rng(seed)
+    problem = define(None, {"a": (1 - model.reach, 1 + model.reach)}, {"y": model.target(1, rng)})
+    cube = rng.random((runs, 1))
+    inputs = problem.prior.to_inputs(cube)
+    outputs = [read_outputs(problem, {"y": model.output(a, rng)}) for a in inputs[:, 0]]
+    history = History((Batch(Plan("sample", cube, inputs), tuple(Run(i, 0, run) for i, run in enumerate(outputs))),))
+    said, sizes = [], []
+    for truth in problem.prior.to_inputs(rng.random((data_sets, 1)))[:, 0]:
+        each = replace(problem, targets={"y": model.target(truth, rng)})
+        weights = softmax(log_likelihoods(each, outputs))
+        sample = WeightedRuns(each, np.arange(runs), cube, inputs, outputs, weights, matched=True)
+        sizes.append(1 / (weights @ weights))
+        said.append({mark for one in notices(history, sample, sizes[-1]) for mark in MARKS if mark in one.text})
+    return said, float(np.median(sizes))
+
+
+def sparse_bias(days: int, cohort: int, pseudo_count: float, seed: int) -> tuple[float, float]:
+    """The posterior's mean error and its sd, in exact standard deviations, for about a death a day over 8 weeks.
+
+    The model draws Poisson deaths for `cohort` times the population, which are summed over `days`. Its likelihood is
+    averaged over them exactly, on a grid, for 200 data sets.
+    """
+    shape = np.exp(-0.5 * ((np.arange(56) - 25) / 8) ** 2).reshape(-1, days).sum(1)
+    grid, simulated, seen = np.linspace(0.02, 10, 250), np.arange(15 * days * cohort + 30), np.arange(9 * days + 25)
+    smoothed = stats.nbinom.pmf(seen, pseudo_count + simulated[:, None], cohort / (cohort + 1))
+    table = np.log(stats.poisson.pmf(simulated, cohort * np.outer(grid, shape)[..., None]) @ smoothed + 1e-300)
+    rows = []
+    for deaths in np.random.default_rng(seed).poisson(3 * shape, (200, len(shape))):
+        weights = softmax(table[:, np.arange(len(shape)), deaths].sum(1))
+        mean, exact = weights @ grid, stats.gamma(deaths.sum() + 1, scale=1 / shape.sum())
+        rows.append(np.array([mean - exact.mean(), np.sqrt(weights @ (grid - mean) ** 2)]) / exact.std())
+    return tuple(np.mean(rows, axis=0))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data-sets", type=int, default=100)
+    parser.add_argument("--runs", type=int, default=500)
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    for title, models, size in ("Correct models", CORRECT, options.data_sets), ("Slips", SLIPS, options.data_sets // 4):
+        print(title)
+        total = 0
+        for name, model in models.items():
+            said, ess = alarms(model, size, options.runs, options.seed)
+            total += (warned := sum(map(bool, said)))
+            kinds = dict(Counter(mark for marks in said for mark in marks))
+            print(f"  {name:36} ESS {ess:4.0f}  warned {warned:3} of {size}  {kinds or ''}", flush=True)
+        print(f"  in all, {total} of {size * len(models)}")
+    print("Sparse deaths: days in a cell, cohort, pseudo-count; bias and sd")
+    for form in (1, 1, 1), (1, 1, 0.25), (1, 1, 0.01), (7, 1, 1), (1, 20, 1), (1, 20, 0.25):
+        print("  {:2} {:3} {:5}  {:+.2f} {:.2f}".format(*form, *sparse_bias(*form, options.seed)))
+
+
+if __name__ == "__main__":
+    main()

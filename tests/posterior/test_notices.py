@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import likecal as lc
+from benchmarks.notices import CORRECT, SLIPS, alarms
+from likecal.posterior.series import count_step
+
+EXPECTED = {
+    "sparse counts, smoothed": "pseudo-count",
+    "unmarked running totals": "look like running",
+    "unmarked totals that level off": "look like running",
+    "unmarked correlation": "stretches",
+    "a small cohort": "cohort of",
+    "scaled-up counts": "scaled up",
+    "a cohort that dies out": "nobody",
+}
+
+
+@pytest.mark.parametrize("slip", SLIPS)
+def test_each_slip_is_named_and_nothing_else(slip):
+    said, _ = alarms(SLIPS[slip], 6, 300, seed=2)
+    assert set().union(*said) == {EXPECTED[slip]}
+    assert sum(map(bool, said)) >= 4
+
+
+def test_correct_models_are_left_alone():
+    said = [marks for model in CORRECT.values() for marks in alarms(model, 9, 200, seed=2)[0]]
+    assert sum(map(bool, said)) <= len(said) / 50
+
+
+@pytest.mark.parametrize("step", [4, 37.5, 487.3])
+def test_the_step_of_scaled_counts_is_found(step):
+    counts = np.random.default_rng(1).poisson(np.linspace(1, 3000, 300))
+    assert count_step(step * counts) == pytest.approx(step)
+    assert count_step(counts) == count_step(step * np.random.default_rng(1).random(300) * 1e6) == 0
+
+
+def test_weight_on_an_empty_cohort_is_not_reliable():
+    def simulate(x, rng):
+        alive = 5000 * (x["a"] < 0.5)
+        return {"y": (rng.binomial(alive, 0.4 * x["a"]), alive)}
+
+    posterior = lc.calibrate(lc.Problem(simulate, {"a": (0, 1)}, {"y": lc.Binomial(120, 200)}), 200, seed=1)
+    assert not posterior.reliable
+    assert any("nobody in 'y'" in warning for warning in posterior.warnings)
+
+
+def test_the_advice_on_the_pseudo_count_gives_the_exact_posterior():
+    """A stochastic model, whose hazard of death has a random level, returns that hazard in place of its deaths."""
+    shape = np.exp(-0.5 * ((np.arange(60) - 25) / 8) ** 2)
+    deaths = np.random.default_rng(2).poisson(3 * shape)
+
+    def calibrate(**options):
+        def simulate(x, rng):
+            return {"y": x["a"] * rng.gamma(100) / 100 * shape}
+
+        return lc.calibrate(lc.Problem(simulate, {"a": (0.5, 10)}, {"y": lc.Poisson(deaths, **options)}), 250, seed=1)
+
+    assert any("pseudo-count" in warning and "expected=True" in warning for warning in calibrate().warnings)
+    posterior, grid = calibrate(expected=True), np.linspace(0.5, 10, 2000)
+    density = stats.nbinom.pmf(deaths.sum(), 100, 100 / (100 + grid * shape.sum()))
+    mean = np.average(grid, weights=density)
+    sd, found = np.average((grid - mean) ** 2, weights=density) ** 0.5, posterior.summary().loc["a"]
+    assert posterior.warnings == []
+    assert abs(found["mean"] - mean) < 4 * sd / np.sqrt(posterior.ess)
+    assert abs(found["sd"] / sd - 1) < 4 / np.sqrt(2 * posterior.ess)
