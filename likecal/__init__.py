@@ -10,7 +10,8 @@ from likecal.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from likecal import plots
-    from likecal.api.calibrate import AskTell, calibrate, load
+    from likecal.api.ask_tell import AskTell
+    from likecal.api.calibrate import calibrate, load
     from likecal.api.history_match import history_match
     from likecal.api.match_many import match_many
     from likecal.api.pilot import Pilot, pilot
@@ -51,7 +52,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "AskTell": "api.calibrate",
+    "AskTell": "api.ask_tell",
     "Binomial": "problem.kinds",
     "Command": "simulators.command",
     "Interval": "problem.kinds",

@@ -1,4 +1,4 @@
-"""The ways into a calibration: run it here, run it by asking and telling, or open its store."""
+"""The ways into a calibration: run it, or open its store."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -58,52 +58,9 @@ def calibrate(
     max_pivots, pivot_threshold, alphas and min_batch; see docs/api.md.
     """
     how = Execution(workers, executor, timeout, retries, progress)
-    setup = _Setup(problem, budget, seed, store, ess, scenarios, region, runs, settings)
+    setup = Setup(problem, budget, seed, store, ess, scenarios, region, runs, settings)
     with setup.job() as job:
         return setup.posterior(job.drive(setup.planner, how, setup.budget))
-
-
-class AskTell:
-    """A calibration whose runs you make yourself. It takes the arguments of `calibrate`, bar those on running.
-
-    Everything is kept in `store`, so `ask` and `tell` may be called from different processes, days apart.
-    """
-
-    def __init__(
-        self,
-        problem: Problem,
-        store: PathLike,
-        budget: int = 2000,
-        *,
-        seed: int = 0,
-        ess: float | None = None,
-        scenarios: Mapping[str, Mapping[str, Any]] | None = None,
-        region: Region | None = None,
-        runs: pd.DataFrame | None = None,
-        **settings: Any,
-    ) -> None:
-        if store is None:
-            raise LikecalError("AskTell needs a store: a folder in which to keep the plan and the results.")
-        self._setup = _Setup(problem, budget, seed, store, ess, scenarios, region, runs, settings)
-
-    def ask(self) -> pd.DataFrame:
-        """The id, seed and inputs of each run that is owed. It is empty once the calibration is done."""
-        with self._setup.job() as job:
-            return job.ask(self._setup.planner, self._setup.budget)
-
-    def tell(self, results: Any) -> None:
-        """Store results, as {id: outputs} or a table with an id column: in any order, in parts, or twice."""
-        with self._setup.job() as job:
-            job.tell(results)
-
-    @property
-    def done(self) -> bool:
-        return self.ask().empty
-
-    def posterior(self) -> Posterior:
-        """The posterior from the batches that are complete."""
-        with self._setup.job() as job:
-            return self._setup.posterior(job.history)
 
 
 def load(store: PathLike, problem: Problem | None = None) -> Any:
@@ -132,7 +89,7 @@ def _posterior(study: Study, history: History) -> Posterior:
     return wrapped(Posterior, Result(study, study.problem, history))
 
 
-class _Setup:
+class Setup:
     """A calibration's arguments, all checked before the store is touched or a run is made."""
 
     def __init__(

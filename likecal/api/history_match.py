@@ -1,6 +1,8 @@
 """History matching, from a problem to a region."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from inspect import signature
 from numbers import Real
 from typing import Any
 
@@ -18,7 +20,7 @@ from likecal.matching.planner import Schedule, WavePlanner
 from likecal.matching.result import Match, restore_region
 from likecal.matching.wave import MatchSettings
 from likecal.problem.definition import Definition, describe_problem
-from likecal.runs.job import open_job
+from likecal.runs.job import Job, open_job
 from likecal.runs.run_tables import history_from_table
 from likecal.simulators.execution import Execution
 from likecal.store.codec import alike, as_stored
@@ -58,30 +60,67 @@ def history_match(
     A point is ruled out if its `rank`-th largest implausibility is above `cutoff`. `runs` is a table of earlier runs.
     With a `store`, the same call resumes, and one with more waves or a larger budget carries on.
     """
-    if not isinstance(definition := unwrapped(problem), Definition):
-        raise LikecalError(f"history_match needs a Problem, not {problem!r:.60}.")
-    settings = checked_settings(definition, cutoff, rank, match, variance)
-    schedule = checked_schedule(definition, waves, points, replicates, budget, matches)
-    execution, seed = Execution(workers, executor, timeout, retries, progress), whole_number("seed", seed, 0)
-    earlier = None if runs is None else history_from_table(definition, runs)
-    region = Match(definition, History(), Nest(definition.prior, seed), settings)
-    with open_job(definition, store, "match", seed, {}) as job:
-        if earlier:
-            job.adopt(earlier)
-        # A region that was fitted to other targets or settings is fitted again, from the same runs.
-        if (record := job.get("region")) and alike(
-            record["targets"], as_stored(describe_problem(definition)["targets"])
-        ):
-            stored = restore_region(record, definition, job.history)
-            region = stored if stored.settings == settings else region
-
-        def keep(region: Match) -> None:
-            if store is not None:
-                job.put("region", region.describe())
-
-        planner = WavePlanner(region, schedule, keep)
-        job.drive(planner, execution, budget=_most_runs(schedule))
+    setup = MatchSetup(
+        problem, store, waves, points, replicates, budget, matches, match, variance, cutoff, rank, runs, seed
+    )
+    execution = Execution(workers, executor, timeout, retries, progress)
+    with setup.job() as (job, planner):
+        job.drive(planner, execution, setup.most_runs)
     return wrapped(Region, planner.region)
+
+
+class MatchSetup:
+    """A history match's arguments, all checked before the store is touched or a run is made."""
+
+    def __init__(
+        self,
+        problem: Any,
+        store: PathLike | None,
+        waves: int | None,
+        points: int | None,
+        replicates: int | Sequence[int],
+        budget: int | None,
+        matches: int | None,
+        match: str,
+        variance: str,
+        cutoff: float,
+        rank: int,
+        runs: Any,
+        seed: int,
+    ) -> None:
+        if not isinstance(definition := unwrapped(problem), Definition):
+            raise LikecalError(f"history_match needs a Problem, not {problem!r:.60}.")
+        self._problem, self._store, self._seed = definition, store, whole_number("seed", seed, 0)
+        self._settings = checked_settings(definition, cutoff, rank, match, variance)
+        self._schedule = checked_schedule(definition, waves, points, replicates, budget, matches)
+        self._earlier = History() if runs is None else history_from_table(definition, runs)
+        self.most_runs = _most_runs(self._schedule)
+
+    @classmethod
+    def given(cls, problem: Any, store: PathLike, options: Mapping[str, Any]) -> "MatchSetup":
+        """From some of the arguments of `history_match`, by name. The others keep their defaults."""
+        usual, names = signature(history_match).parameters, list(signature(cls).parameters)[2:]
+        for name in (name for name in options if name not in names):
+            raise LikecalError(f"match has no argument {name!r}. {did_you_mean(name, names)}")
+        return cls(problem, store, *(options.get(name, usual[name].default) for name in names))
+
+    @contextmanager
+    def job(self) -> Iterator[tuple[Job, WavePlanner]]:
+        problem, settings = self._problem, self._settings
+        region = Match(problem, History(), Nest(problem.prior, self._seed), settings)
+        with open_job(problem, self._store, "match", self._seed, {}) as job:
+            job.adopt(self._earlier)
+            # A region that was fitted to other targets or settings is fitted again, from the same runs.
+            record = job.get("region")
+            if record and alike(record["targets"], as_stored(describe_problem(problem)["targets"])):
+                stored = restore_region(record, problem, job.history)
+                region = stored if stored.settings == settings else region
+
+            def keep(region: Match) -> None:
+                if self._store is not None:
+                    job.put("region", region.describe())
+
+            yield job, WavePlanner(region, self._schedule, keep)
 
 
 def checked_settings(problem: Definition, cutoff: float, rank: int, match: str, variance: str) -> MatchSettings:

@@ -59,7 +59,10 @@ def _calibration(options: Namespace, *, simulator: bool) -> StudyFile:
 
 
 def _exchange(study: StudyFile, options: Namespace) -> lc.AskTell:
+    arguments, waves = (
+        {key: value for key, value in section.items() if key not in EXECUTION_KEYS}
+        for section in (study.calibration, study.match)
+    )
     if study.match_first:
-        raise LikecalError('Asking and telling runs its own waves. Remove region = "match" from [calibration].')
-    arguments = {key: value for key, value in study.calibration.items() if key not in EXECUTION_KEYS}
+        arguments |= {"region": "match", "match": {"seed": 0} | waves}  # as for `run`, whatever --seed says
     return lc.AskTell(study.public_problem, results_folder(options), **arguments)

@@ -35,9 +35,10 @@ def _describe(track: Track) -> Iterator[str]:
     for number, planned in enumerate(track.planned, 1):
         size, ess = len(planned.plan), planned.plan.notes.get("ess")
         before = f"  (ESS before it: {ess:.0f})" if isinstance(ess, int | float) and ess else ""
-        yield f"  batch {number:>3}  {planned.plan.stage:<8} {size - len(track.owed(planned)):>7,} of {size:,}{before}"
+        finished = size - len(track.unfinished(planned))
+        yield f"  batch {number:>3}  {planned.plan.stage:<8} {finished:>7,} of {size:,}{before}"
     if track.pending:
-        yield f"  {len(track.owed(track.pending)):,} run(s) of the current batch are pending."
+        yield f"  {len(track.unfinished(track.pending)):,} run(s) of the current batch are pending."
     yield from _failures(failed)
 
 

@@ -47,16 +47,36 @@ def add_potential(emulated: Emulated, runs: WeightedRuns, variables: Mapping[str
         variable = variables.get(needed, model.named_vars.get(needed))
         if any(variable is free for free in model.free_RVs) and model.rvs_to_initial_values[variable] is None:
             _start_at(model, variable, best[column])
+    _allow_copies(model.root)
     return pm.Potential(name, BlackBox(log_likelihood, steps[columns])(point))
+
+
+class _Start(np.ndarray):
+    """An initial value that likecal chose, and not the user."""
 
 
 def _start_at(model: Any, variable: Any, value: float) -> None:
     """Start the chains at the best run, if the user's prior allows that value."""
-    model.set_initval(variable, np.asarray(value, variable.dtype))
+    model.set_initval(variable, np.asarray(value, variable.dtype).view(_Start))
     with np.errstate(all="ignore"):
         start = model.initial_point(random_seed=0)[model.rvs_to_values[variable].name]
     if not np.isfinite(start):
         model.set_initval(variable, None)
+
+
+def _allow_copies(model: Any) -> None:
+    """PyMC will not copy a model, as `pm.do` must, if any of `rvs_to_initial_values.values()` is set.
+
+    The starts cannot be left out, since the middle of the user's prior may be where the potential is −inf. So they are
+    hidden from that one question. A copy has PyMC's usual starts, and the user's own still stop it.
+    """
+    from pymc.util import treedict
+
+    class Starts(treedict):
+        def values(self) -> Any:
+            return [None if isinstance(value, _Start) else value for value in super().values()]
+
+    model.rvs_to_initial_values.__class__ = Starts
 
 
 def _expression(model: Any, variables: Mapping[str, Any], name: str) -> Any:

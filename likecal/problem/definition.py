@@ -155,11 +155,11 @@ def read_outputs(problem: Definition, given: Any, inputs: Mapping[str, Any] | No
 
 def read_again(problem: Definition, old: Definition, outputs: Outputs, inputs: Mapping[str, Any]) -> Outputs:
     """A run that was stored for the `old` problem, in standard form for this one."""
-    given: dict[str, Any] = dict(outputs)
+    given: dict[str, Any] = {name: np.asarray(outputs[name]) for name in problem.targets if name in outputs}
     for name, target in old.targets.items():
         parts = tuple(target.columns(outputs[name]).values())
         given[name] = parts if len(parts) > 1 else parts[0]
-    return read_outputs(problem, given, inputs)
+    return outputs | read_outputs(problem, given, inputs)
 
 
 def proportions_complaint(problem: Definition, outputs: Outputs, inputs: Mapping[str, Any] | None = None) -> str | None:

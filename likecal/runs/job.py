@@ -30,6 +30,7 @@ from likecal.store.codec import as_stored, encode
 from likecal.store.database import store_file, writing
 from likecal.store.problem_changes import breaking_changes, revisions
 from likecal.store.reading import Stored, read_store
+from likecal.store.shelf import in_memory
 from likecal.store.simulator_changes import same_simulator
 from likecal.store.track import Planned, Track
 
@@ -43,7 +44,7 @@ def open_job(problem: Definition, store: PathLike | None, track: str, seed: int,
     """Start or resume one track of a store. `settings` holds whatever else may not change on resuming."""
     seed = whole_number("seed", seed, 0)
     if store is None:
-        yield Job(problem, Track(track), seed)
+        yield Job(problem, Track(track, targets=problem.targets), seed)
         return
     definition = as_stored({"problem": describe_problem(problem), "seed": seed, "settings": settings})
     with writing(store) as connection:
@@ -77,6 +78,11 @@ class Job:
         """The finished batches."""
         return self._track.history
 
+    @property
+    def pending(self) -> bool:
+        """Whether a batch is unfinished."""
+        return self._track.pending is not None
+
     def put(self, name: str, record: Record) -> None:
         self._track.put(name, record)
 
@@ -84,15 +90,21 @@ class Job:
         return self._track.records.get(name)
 
     def adopt(self, history: History) -> None:
-        """Take in runs that were made elsewhere, under new ids. A batch that is here already is passed over."""
+        """Take in runs that were made elsewhere, under new ids. A batch that is here already is passed over.
+
+        They get no weight, so their shelved outputs are never needed, and stay where they are.
+        """
         track = self._track
         for batch in history.batches:
             seeds = np.array([run.seed for run in batch.runs], np.int64)
             digest = hashlib.sha256(encode({"inputs": batch.plan.inputs, "seeds": seeds}))
             for run in batch.runs:
-                digest.update(encode(dict(sorted((run.outputs or {}).items()))))
+                digest.update(encode({name: np.asarray(array) for name, array in sorted((run.outputs or {}).items())}))
             if all(planned.origin != digest.hexdigest() for planned in track.planned):
-                runs = [replace(run, id=track.size + row) for row, run in enumerate(batch.runs)]
+                runs = [
+                    replace(run, id=track.size + row, outputs=run.outputs and in_memory(run.outputs))
+                    for row, run in enumerate(batch.runs)
+                ]
                 track.add_plan(batch.plan, seeds, digest.hexdigest(), runs)
 
     def drive(
@@ -122,7 +134,7 @@ class Job:
             progress = stack.enter_context(closing(Progress(track, budget, execution.progress)))
             while planned := self._next(planner, budget, watch):
                 progress.start(planned.plan)
-                pending = track.owed(planned)
+                pending = track.unfinished(planned)
                 for runs in stack.enter_context(closing(make(pending, watch.probes(pending)))):
                     track.add_runs(runs)
                     progress.see(runs)
@@ -134,7 +146,7 @@ class Job:
         """The id, seed and inputs of the runs that are pending, after planning a batch if none is. Empty when done."""
         check_names(self._problem, outputs=False)
         planned = self._next(planner, budget, self._watch(targets=True))
-        orders = [self._order(run_id) for run_id in self._track.owed(planned)] if planned else []
+        orders = [self._order(run_id) for run_id in self._track.unfinished(planned)] if planned else []
         table = self._problem.prior.frame(np.array([list(order.inputs.values()) for order in orders]))
         table.insert(0, "id", np.array([order.id for order in orders], np.int64))
         table.insert(1, "seed", np.array([order.seed for order in orders], np.int64))
@@ -150,7 +162,7 @@ class Job:
             track.set_aside(replaced)
             track.add_runs(runs)
             watch.see(runs)
-            if not track.owed(planned):
+            if not track.unfinished(planned):
                 watch.batch_ended()
 
     def _watch(self, targets: bool) -> FirstRuns:

@@ -33,6 +33,7 @@ def encode(record: Record) -> bytes:
         raise TypeError(f"A record holds JSON values, keyed by text, and arrays of numbers or text: not {value!r:.60}.")
 
     data = json.dumps(plain(record), separators=(",", ":")).encode() + b"\n" + body
+    body.clear()  # `plain` refers to itself, so this would otherwise wait for the garbage collector
     return zlib.crc32(data).to_bytes(4, "little") + data
 
 

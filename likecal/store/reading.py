@@ -27,6 +27,13 @@ def track_names(connection: sqlite3.Connection) -> tuple[str, ...]:
     return tuple(name for (name,) in connection.execute("SELECT name FROM tracks WHERE current ORDER BY id"))
 
 
+def has_track(store: PathLike, name: str) -> bool:
+    if not store_file(store).is_file():
+        return False
+    with reading(store) as connection:
+        return name in track_names(connection)
+
+
 def read_store(store: PathLike, track: str | None = None) -> Stored:
     """One track of a store: by default the calibration, or else the history match."""
     path = store_file(store)

@@ -1,16 +1,19 @@
 """One named sequence of batches, held in memory and, if there is a store, written through to it."""
 
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from likecal.arrays import Array, Record
+from likecal.errors import LikecalError
 from likecal.history import Batch, History, Plan, Run
 from likecal.store.codec import decode, encode
-from likecal.store.database import explained
+from likecal.store.database import explained, reading
+from likecal.store.shelf import Shelf
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +37,16 @@ class Planned:
 class Track:
     """Every change is one transaction, made before the change in memory."""
 
-    def __init__(self, name: str, connection: sqlite3.Connection | None = None, path: Path = Path()) -> None:
+    def __init__(
+        self,
+        name: str,
+        connection: sqlite3.Connection | None = None,
+        path: Path = Path(),
+        targets: Collection[str] = (),
+    ) -> None:
+        """`targets` are the outputs that always stay in memory. A stored track has them in its definition."""
         self.name, self.path, self._connection = name, path, connection
+        self._targets, self._shelf, self._whole_path = targets, Shelf(), path.absolute()
         self._clear()
         if connection:
             with explained(path):
@@ -51,29 +62,39 @@ class Track:
         self._history = History()
 
     def _load(self, connection: sqlite3.Connection) -> None:
-        def rows(query: str) -> list[Any]:
-            return connection.execute(query, [self._id]).fetchall()
+        def rows(query: str) -> Iterable[Any]:
+            return connection.execute(query, [self._id])
 
         query = "SELECT id, definition, simulator FROM tracks WHERE name = ? AND current"
         with connection:
-            connection.execute("BEGIN")  # one view of the file, kept only while copying, so that a writer hardly waits
+            connection.execute("BEGIN")  # one view of the file; a writer waits meanwhile
             if not (track := connection.execute(query, [self.name]).fetchone()):
                 return
-            self._id = track[0]
+            self._id, self.definition, self.simulator = track[0], decode(track[1]), decode(track[2])
             plans = rows("SELECT plan FROM batches WHERE track = ? ORDER BY number")
+            self.planned = [self._planned(data) for (data,) in plans]
             records = rows("SELECT name, record FROM records WHERE track = ?")
-            runs = rows("SELECT id, seed, outputs, seconds, status, message FROM runs WHERE track = ?")
-        self.definition, self.simulator = decode(track[1]), decode(track[2])
-        self.planned = [self._planned(data) for (data,) in plans]
-        self.records = {name: decode(data) for name, data in records}
+            self.records = {name: decode(data) for name, data in records}
+            self._load_runs(rows("SELECT id, seed, outputs, seconds, status, message FROM runs WHERE track = ?"))
+
+    def _load_runs(self, rows: Iterable[Any]) -> None:
+        """One at a time, since all of them may not fit in memory."""
         seeds = {
             i: seed for planned in self.planned for i, seed in zip(planned.ids, planned.seeds.tolist(), strict=True)
         }
-        while runs:
-            run_id, seed, outputs, seconds, status, message = runs.pop()
-            if seeds.pop(run_id, None) != seed or (outputs is None) != (status == "failed"):
+        for run_id, seed, data, seconds, status, message in rows:
+            if seeds.pop(run_id, None) != seed or (data is None) != (status == "failed"):
                 raise ValueError(f"run {run_id!r:.20} does not agree with its plan")
-            self.runs[run_id] = Run(run_id, seed, None if outputs is None else decode(outputs), seconds, message)
+            outputs = None if data is None else decode(data)
+            self.runs[run_id] = self._lightened(Run(run_id, seed, outputs, seconds, message))
+
+    def _lightened(self, run: Run) -> Run:
+        """The run as it is held in memory."""
+        if run.outputs is None:
+            return run
+        targets = self.definition["problem"]["targets"] if self.stored else self._targets
+        fetch = partial(_stored_outputs, self._whole_path, self._id, run.id, run.seconds) if self.stored else None
+        return replace(run, outputs=self._shelf.lightened(run.outputs, targets, fetch))
 
     @staticmethod
     def _planned(data: bytes) -> Planned:
@@ -93,7 +114,7 @@ class Track:
     def history(self) -> History:
         """The batches before the first that is unfinished."""
         for planned in self.planned[len(self._history.batches) :]:
-            if self.owed(planned):
+            if self.unfinished(planned):
                 break
             self._history += History((Batch(planned.plan, tuple(self.runs[run_id] for run_id in planned.ids)),))
         return self._history
@@ -107,7 +128,7 @@ class Track:
         last = self.planned[-1]
         return last if run_id >= last.first else next(planned for planned in self.planned if run_id in planned.ids)
 
-    def owed(self, planned: Planned) -> list[int]:
+    def unfinished(self, planned: Planned) -> list[int]:
         return [run_id for run_id in planned.ids if run_id not in self.runs]
 
     def own_runs(self) -> list[Run]:
@@ -147,7 +168,7 @@ class Track:
                 sql.execute("INSERT INTO batches VALUES (?, ?, ?, ?, ?)", row)
                 self._insert(sql, runs)
         self.planned.append(self._planned(data))
-        self.runs.update((run.id, run) for run in runs)
+        self.runs.update((run.id, self._lightened(run)) for run in runs)
         return self.planned[-1]
 
     def lengthen(self, plan: Plan, seeds: Array) -> Planned:
@@ -165,7 +186,7 @@ class Track:
             with self._transaction() as sql:
                 self._insert(sql, runs)
         for run in runs:
-            self.runs[run.id] = run
+            self.runs[run.id] = self._lightened(run)
 
     def _insert(self, sql: sqlite3.Connection, runs: Iterable[Run]) -> None:
         for run in runs:
@@ -205,3 +226,16 @@ class Track:
             with self._transaction() as sql:
                 sql.execute("INSERT OR REPLACE INTO records VALUES (?, ?, ?)", [self._id, name, data])
         self.records[name] = decode(data)
+
+
+def _stored_outputs(path: Path, track: int | None, run_id: int, seconds: float) -> bytes:
+    """The run's time tells it from one of another job that has since taken the store's place."""
+    if path.is_file():
+        with reading(path) as connection:
+            query = "SELECT outputs FROM runs WHERE track = ? AND id = ? AND seconds = ? AND status = 'done'"
+            if row := connection.execute(query, [track, run_id, seconds]).fetchone():
+                return row[0]
+    raise LikecalError(
+        f"Long outputs are read from the store when they are needed, and run {run_id} is no longer in {path}. If the "
+        "folder has moved, use load on its new place."
+    )

@@ -166,6 +166,21 @@ def test_asking_and_telling_by_files_equals_running(finished, tmp_path):
     assert (tmp_path / "posterior.csv").read_bytes() == (finished / "results" / "posterior.csv").read_bytes()
 
 
+def test_asking_and_telling_does_the_history_match_first_and_equals_running(tmp_path):
+    study = write(tmp_path, STUDY.replace("200", "40") + 'region = "match"\n[match]\nwaves = 2\npoints = 15')
+    told, lines, sizes = tmp_path / "told", [], []
+    while likecal("ask", study, "--out", told) == 0 and len(asked := pd.read_csv(told / "ask.csv", dtype=str)):
+        sizes.append(len(asked))
+        for run in asked.map(float).to_dict("records"):
+            outputs = toys.simulate(run, np.random.default_rng(int(run["seed"])))
+            cases = [outputs["cases"][0].tolist(), 100]
+            lines.append(json.dumps({"id": int(run["id"]), "cases": cases, "peak": float(outputs["peak"])}))
+        (tmp_path / "all.jsonl").write_text("\n".join(lines))
+        assert likecal("tell", study, tmp_path / "all.jsonl", "--out", told) == 0
+    assert sizes[:2] == [15, 15] and sum(sizes) == 70 and likecal("run", study) == 0
+    assert (told / "posterior.csv").read_bytes() == (study / "results" / "posterior.csv").read_bytes()
+
+
 def test_stored_runs_can_be_written_out_and_imported_under_other_priors(finished, tmp_path, capsys):
     assert likecal("status", finished / "results", "--runs", tmp_path / "earlier.csv") == 0
     assert "calibrate: 200 run(s) finished, of which 0 failed" in capsys.readouterr().out

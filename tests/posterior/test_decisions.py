@@ -79,6 +79,17 @@ def test_the_emulated_likelihood_works_in_a_pymc_model(posterior):
     assert log_p(start | {"force_interval__": 4.0, "share": 0.99}) < log_p(start) - 100
 
 
+def test_a_model_with_the_emulated_likelihood_starts_where_it_is_finite_and_can_be_copied(posterior):
+    with pm.Model() as model:
+        pm.Normal("force", 0.3, 1)
+        pm.Normal("reach", 5, 10)
+        posterior.add_to_model()
+    start, log_p = model.initial_point(), model.compile_logp()
+    assert np.isfinite(log_p(start)) and model.copy().compile_logp()(start) == pytest.approx(log_p(start))
+    fixed = pm.do(model, {"reach": float(start["reach"])}).compile_logp()({"force": start["force"]})
+    assert fixed == pytest.approx(log_p(start) - stats.norm.logpdf(start["reach"], 5, 10))
+
+
 def test_the_pilots_bars_follow_equation_4_and_convert_both_ways():
     def simulate(x, rng):
         return {"y": ([100, 400], 1000), "stage": [300, 700]}
