@@ -16,9 +16,21 @@ from likecal.problem.target import Target
 class Problem(Handle[Definition]):
     """What is to be calibrated.
 
-    `simulator(x, rng)` takes a mapping of inputs and a NumPy generator, and returns a mapping of outputs. It may also
-    be a command, or None if the runs are made elsewhere. `priors` maps each input to its prior, or is a `pm.Model`.
-    `targets` maps outputs to the data that they should match.
+    Parameters
+    ----------
+    simulator : function, Command, Vectorised or None
+        `simulator(x, rng)` takes a mapping of inputs and a NumPy generator, and returns a mapping of outputs, or a
+        DataFrame of them. None is for runs that are made elsewhere.
+    priors : mapping or pm.Model
+        Each input's prior. An input that a target names, as its sd or dispersion, needs one too.
+    targets : mapping
+        For each output that has data, its target, such as `Binomial(3, 10)`.
+
+    Examples
+    --------
+    >>> def simulate(x, rng):
+    ...     return {"immune": (rng.binomial(5000, x["p"]), 5000)}
+    >>> problem = lc.Problem(simulate, {"p": (0, 1)}, {"immune": lc.Binomial(58, 300)})
     """
 
     def __init__(self, simulator: Any, priors: Any, targets: Mapping[str, Target]) -> None:

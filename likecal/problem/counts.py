@@ -12,11 +12,10 @@ from likecal.errors import FailedRunError, OutputError
 from likecal.problem.labels.keys import as_number
 from likecal.problem.likelihoods import Law
 from likecal.problem.pairs import as_pair, labelled_alike
+from likecal.problem.rules import COUNT, FRACTION, POSITIVE
 from likecal.problem.suppressed import MOST_TERMS, CountRange, count_range
-from likecal.problem.target import JUST_BELOW_ZERO, POSITIVE, Labels, Rule, Target
+from likecal.problem.target import Labels, Target
 
-COUNT = Rule("a count, 0 or more", JUST_BELOW_ZERO)
-FRACTION = Rule("above 0 and at most 1", 0, 1)
 ROUND_OFF, MOST_ROUND_OFF = 1e-5, 0.1  # what a solver is forgiven: a share of a run's largest number, and a count
 SMALL_COHORT = 0.05  # the quantile of the runs' cohorts and dispersions at which history matching sets its bands
 

@@ -127,8 +127,7 @@ class BetaBinomialLaw(Law):
     def log_pmf(self, z: Array) -> Array:
         """log of C(N, z) B(a + z, b + N − z) / B(a, b), which is equation 2 of Oakley and Youngman."""
         a, b, trials = np.maximum(self.a, TINY), np.maximum(self.b, TINY), self.size
-        rest = b + trials - z if self.pseudo_count == 1 else b + (trials - z)  # a tiny b must not be rounded away
-        return betaln(a + z, rest) - betaln(a, b) - betaln(z + 1, trials - z + 1) - np.log1p(trials)
+        return betaln(a + z, b + (trials - z)) - betaln(a, b) - betaln(z + 1, trials - z + 1) - np.log1p(trials)
 
     def mode(self, z: Array) -> tuple[Law, Array]:
         """At fixed a + b. As ψ(x) ≈ log(x − ½), it is a = ½ + (a + b − 1) z / N, unless a or b can be far below 1."""

@@ -1,10 +1,9 @@
 """What every kind of data source offers."""
 
-import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
@@ -17,37 +16,11 @@ from likecal.problem.labels.arguments import in_order, labelled_observations
 from likecal.problem.labels.keys import as_number, positional
 from likecal.problem.labels.labelled import as_labelled, unmasked
 from likecal.problem.limits import MAX_CELLS
+from likecal.problem.rules import Estimated, Rule
 
 Labels = Sequence[Any] | None
 NAMED_BY_DATA = "named_by_data"
 BARS = "data", "simulator", "discrepancy"
-
-
-@dataclass(frozen=True)
-class Rule:
-    """What an argument must satisfy, whether it is given as numbers or estimated as an input."""
-
-    text: str
-    above: float
-    most: float = sys.float_info.max
-    unbound: Callable[[Array], Array] = np.log  # to a scale with no limits
-    bound: Callable[[Array], Array] = np.exp  # and back
-
-    def holds(self, values: Array) -> Array:
-        return (values > self.above) & (values <= self.most)
-
-
-JUST_BELOW_ZERO = -sys.float_info.min
-POSITIVE = Rule("above 0", 0)
-NOT_NEGATIVE = Rule("a finite number, 0 or more", JUST_BELOW_ZERO)
-
-
-@dataclass(frozen=True)
-class Estimated:
-    """An argument that names an input."""
-
-    input: str
-    rule: Rule
 
 
 class Target(ABC):

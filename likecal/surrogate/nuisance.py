@@ -19,7 +19,8 @@ from scipy.interpolate import PchipInterpolator
 from likecal.arrays import Array, Outputs
 from likecal.history import History
 from likecal.problem.definition import Definition
-from likecal.problem.target import Rule, Target
+from likecal.problem.rules import Rule
+from likecal.problem.target import Target
 from likecal.surrogate.training import LARGEST_RESIDUAL, training_runs
 
 OFFSETS = 0.04 * np.sinh(np.linspace(-6, 6, 81))  # from θ₀, on its unbounded scale: fine near it, and out to ±8

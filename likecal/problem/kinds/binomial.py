@@ -5,8 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.problem.counts import COUNT, CountTarget
+from likecal.problem.counts import CountTarget
 from likecal.problem.likelihoods import BetaBinomialLaw, BinomialLaw, Law
+from likecal.problem.rules import COUNT
 from likecal.problem.target import Labels
 
 

@@ -130,9 +130,7 @@ class Multinomial(CountTarget):
     def _shares(self, output: Array, rng: np.random.Generator, seen: Array) -> Array:
         """A draw of the true shares. Gamma(a) is Gamma(a + 1) × U^(1/a), whose log does not underflow for a small a."""
         masses = self._masses(output)
-        if self.smoothed and self.pseudo_count == 1:
-            masses = rng.gamma(masses + seen)
-        elif not self._exact:
+        if not self._exact:
             shape = np.maximum(masses + seen, TINY)
             logs = np.log(rng.gamma(shape + 1)) - rng.exponential(size=shape.shape) / shape
             masses = self._filled(np.exp(logs - logs.max(-1, keepdims=True)))

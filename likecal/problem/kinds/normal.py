@@ -8,9 +8,9 @@ from scipy.linalg import solve_triangular
 
 from likecal.arrays import Array
 from likecal.problem.kinds.interval import Interval
-from likecal.problem.target import NOT_NEGATIVE, POSITIVE, Labels, Rule, Target
+from likecal.problem.rules import CORRELATION, NOT_NEGATIVE, POSITIVE
+from likecal.problem.target import Labels, Target
 
-CORRELATION = Rule("between −1 and 1", -1, 1 - 1e-15, np.arctanh, np.tanh)
 LARGE_ERROR = 0.95  # the quantile of the runs' estimated errors at which history matching sets its bands
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from likecal.arrays import Array, Record
 from likecal.problem.counts import CountTarget
 from likecal.problem.likelihoods import LARGEST_MEAN, GammaPoissonLaw, Law, PoissonLaw
-from likecal.problem.target import POSITIVE, Labels
+from likecal.problem.rules import POSITIVE
+from likecal.problem.target import Labels
 
 
 class EventTarget(CountTarget):

@@ -44,7 +44,7 @@ def _bands(texts: Texts, lone: float) -> Array | None:
             rows.append([as_number(bounds[1]), as_number(bounds[2]), False])
         elif (age := as_number(text)) is not None:
             rows.append([age, age + lone, False])
-        elif within := count_range(text):
+        elif (within := count_range(text)) and within.low <= within.high:
             rows.append([within.low, within.high + 1, text[0].isdecimal() and within.high > within.low])
         else:
             return None
