@@ -16,13 +16,32 @@ class OutputState(TypedDict, total=False):
 class ProcessState(TypedDict, total=False):
     """Where the next fit of the log-likelihood's process starts."""
 
-    parameters: Array  # GPy's
-    idle_at: int  # the number of runs when the process was last tried and not kept
+    centre: Array  # the point at which the length scales are measured
+    axes: Array  # along which they are measured
+    hyperparameters: Array
+    anchors: Array  # the inducing points
+    dual: Array  # with the next two, the coefficients of the fit
+    slope: Array
+    intercept: Array
+    searched_at: int  # the number of runs when the hyperparameters were last searched for
+    # Format 1 holds these two instead. They are not read.
+    parameters: Array
+    idle_at: int
+
+
+class ContestState(TypedDict, total=False):
+    """How the emulators of the outputs and the process on the whole log-likelihood last compared."""
+
+    process_leads: bool
+    held_at: int  # the number of runs at the time
+    unexplained: list[float]  # of fresh runs' variance in fit: by the outputs' emulators, and by the process
 
 
 class State(TypedDict, total=False):
     outputs: OutputState
-    process: ProcessState
+    process: ProcessState  # on the targets that have no cells
+    whole: ProcessState  # on all the targets
+    contest: ContestState
 
 
 class Notes(TypedDict, total=False):
@@ -31,12 +50,17 @@ class Notes(TypedDict, total=False):
     # Of every batch that an emulator planned.
     state: State
     aim: str  # marks the problem that the batch was planned for
+    emulator: str  # which did the work: "outputs", "likelihood", "both" or "none"
     alpha: float  # the temperature of the proposal
     ess: float  # before this batch
     predicted: Array  # each run's log-likelihood, by the emulator
     emulator_error: float  # its standard deviation at a typical draw
     noise_limit: float  # the most ESS that a run can give
+    # Of those, if the process on the log-likelihood took part.
+    boldness: float  # the factor on its variance when scouts were drawn
+    unexplored: float  # the share of the scouts at which it was in doubt
     # Of a refinement.
+    scouting: bool  # whether it explored beyond a peak that had been reached
     pivots: Array
     full: bool  # whether it took as many pivots as it was allowed
     # Of a sample.

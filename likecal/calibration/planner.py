@@ -15,16 +15,18 @@ from likecal.problem.definition import Definition
 from likecal.problem.revision import aim_of, scenario_problems
 from likecal.sampling.smc import anneal, from_prior
 from likecal.seeds import generator
+from likecal.surrogate.contest import after_contest
+from likecal.surrogate.exploring import GROWTH, Outlook, exploring_runs, outlook
 from likecal.surrogate.likelihood import Surrogate, fit_surrogate
 from likecal.surrogate.refinement import candidates, choose_pivots, most_telling, typical_error
 
 CANDIDATES = 1000  # S
-PIVOT_THRESHOLD = {"outputs": 4.0, "constant": 2.0}  # v; the output emulators widen their proposal to cope with more
+PIVOT_THRESHOLD = 4.0  # v; the emulators widen their proposal to cope with less
 MOST_REFINED = 0.75  # of the budget; the rest is always weighted
 # Where the budget is too small for reliable weights, refinement goes on from an error that shows the posterior to be
 # found down to one that does not matter, on candidates at this α.
 FOUND, FINE_THRESHOLD, FINE_ALPHA = 0.7, 0.02, 0.1
-ALPHAS = {"outputs": (0.8, 0.2, 1.0), "constant": (0.1, 0.1, 0.8)}  # the first α, its largest rise, and the last
+ALPHAS = (0.8, 0.2, 1.0)  # the first α, its largest rise, and the last
 
 
 def runs_spent(history: History) -> int:
@@ -47,6 +49,7 @@ class _Step:
     surrogate: Surrogate
     tempered: Tempered
     candidates: Array
+    outlook: Outlook | None  # if the process on the log-likelihood takes part
     notes: Notes
     rng: np.random.Generator
 
@@ -84,22 +87,27 @@ class CalibrationPlanner:
 
     def _prepare(self, history: History, weights: Weights, rng: np.random.Generator) -> _Step:
         last = last_notes(history)
-        surrogate, state = fit_surrogate(self._problem, history, self._settings, last.get("state", {}))
+        state = after_contest(self._problem, history, self._settings, last.get("state", {}))
+        surrogate, state = fit_surrogate(self._problem, history, self._settings, state)
         alpha = self._alpha(history, last)
         tempered = temper(surrogate, alpha, rng)
         cube = candidates(tempered.sharp, self._settings.candidates or CANDIDATES, rng)
         notes: Notes = {
             "state": state,
+            "emulator": surrogate.kind,
             "alpha": alpha,
             "aim": aim_of(self._problem),
             "noise_limit": surrogate.noise_limit,
         }
         notes["emulator_error"] = typical_error(surrogate, cube)
-        return _Step(history, weights, surrogate, tempered, cube, notes, rng)
+        seen = outlook(surrogate, tempered.sharp, history, last, rng) if surrogate.process else None
+        if seen:
+            notes["boldness"], notes["unexplored"] = seen.boldness, seen.unexplored
+        return _Step(history, weights, surrogate, tempered, cube, seen, notes, rng)
 
     def _alpha(self, history: History, last: Notes) -> float:
         """The user's schedule, or else rising towards 2 / (the emulator's error)."""
-        schedule, (first, rise, most) = self._settings.alphas, ALPHAS[self._settings.mean]
+        schedule, (first, rise, most) = self._settings.alphas, ALPHAS
         if schedule:
             return schedule[min(len(history.only("refine", "sample").batches), len(schedule) - 1)]
         if not last:
@@ -117,14 +125,24 @@ class CalibrationPlanner:
         most = min(most, int(MOST_REFINED * self._budget) - step.spent)
         if most < 1:
             return None
+        if explored := self._exploration(step, most):
+            return explored
         if settings.pivot_threshold is None and self._emulator_is_all(step) and FINE_THRESHOLD < error < FOUND:
             return self._polish(step, most)
-        threshold = settings.pivot_threshold or PIVOT_THRESHOLD[settings.mean]
+        threshold = settings.pivot_threshold or PIVOT_THRESHOLD
         if error <= threshold or _stalled(step):
             return None
         cube, pivots = choose_pivots(step.surrogate, step.candidates, most, threshold)
         notes: Notes = {"pivots": pivots, "full": len(cube) == most}
         return Plan("refine", cube, self._problem.prior.to_inputs(cube), notes=notes)
+
+    def _exploration(self, step: _Step, most: int) -> Plan | None:
+        """Runs where the process on the log-likelihood may yet be missing the peak, or a part of the posterior."""
+        if step.outlook is None or not step.outlook.due:
+            return None
+        size = min(most, self._size(step, GROWTH))
+        cube, notes = exploring_runs(step.surrogate, step.outlook, step.history, step.candidates, size, step.rng)
+        return Plan("refine", cube, self._problem.prior.to_inputs(cube), notes=notes) if len(cube) else None
 
     def _emulator_is_all(self, step: _Step) -> bool:
         """Whether the budget is too small for reliable weights, so that the user has only the emulator's draws."""
@@ -134,7 +152,7 @@ class CalibrationPlanner:
     def _polish(self, step: _Step, size: int) -> Plan | None:
         """Runs for the emulator's sake alone, which may lie well out in the tails."""
         prior, mean = self._problem.prior, step.surrogate.mean
-        if mean is None:
+        if mean is None or step.surrogate.process is not None:
             return None
         wide = anneal(from_prior(step.tempered.sharp.density, step.rng), FINE_ALPHA, step.rng)
         cube = np.vstack([candidates(wide, 300, step.rng), candidates(step.tempered.flat, 300, step.rng)])
@@ -148,9 +166,7 @@ class CalibrationPlanner:
             size = min(size, max(int(needed), self._size(step, 0.05)))
         size = left if left < 1.5 * size else size
         tempered = [step.tempered]
-        for (
-            problem
-        ) in self._scenarios.values():  # their residuals differ by little more than scale, so kernels carry over
+        for problem in self._scenarios.values():  # they differ by little more than scale, so kernels carry over
             surrogate = fit_surrogate(problem, step.history, self._settings, step.notes["state"])[0]
             tempered.append(temper(surrogate, step.notes["alpha"], step.rng))
         region = self._front.region(step.history)

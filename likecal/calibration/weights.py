@@ -14,11 +14,15 @@ from likecal.problem.revision import log_tilt
 from likecal.sampling.resampling import effective_size
 
 MOST_PARETO_K = 0.7
+MOST_SMOOTHED = 1.5  # the factor by which Pareto smoothing may raise the ESS
 LEAST_ESS = 100  # for a reliable result: the error of the marginals is then about 0.13 posterior standard deviations
 LEAST_WORTH = 0.1  # in effective runs, of the worst batch, so that some batch always has a share
 STANDING = 0.8  # a batch is taken to be at least this efficient, relative to the earlier ones for the same problem
 POOR_BATCH = 0.3  # of the typical efficiency; below it, a batch's share falls with the cube of its efficiency
 EVIDENT_BATCH = 0.25  # of the typical efficiency; a batch below it has no say in the evidence
+LEAST_WITNESS = 10  # the ESS that the last batch needs before earlier ones are judged by it
+CAPPED_AT = 0.98  # for that, weights are capped at twice this quantile of the last batch's
+LEAST_MISSED, SURE_SHORTFALL = 0.08, 3.5  # the share of the mass, and the standard errors, for which they are retired
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,11 +94,44 @@ class Weights:
         return self.efficiencies * np.minimum(self.efficiencies / (POOR_BATCH * typical), 1) ** 2
 
     @cached_property
+    def retired(self) -> int:
+        """How many of the first batches get no weight, because later ones found mass that they had missed.
+
+        Every batch's mean weight estimates the same evidence. But a proposal that misses a mode, or the end of a ridge,
+        gives too low a mean and no other sign. Weights are capped first, so that one lucky hit does not count as cover.
+        """
+        if len(self.batches) < 2 or self.batches[-1].ess < LEAST_WITNESS:
+            return 0
+        last = self.batches[-1].log_weights
+        cap = np.quantile(last[np.isfinite(last)], CAPPED_AT) + np.log(2)
+        capped = [np.exp(np.minimum(batch.log_weights - cap, 0)) for batch in self.batches]
+        means = np.array([weights.mean() for weights in capped])
+        variances = np.array([weights.var() / len(weights) for weights in capped])
+        variances += means**2 * [batch.batch.plan.notes.get("log_mass_variance", np.inf) for batch in self.batches]
+        worth = self._coefficients * self.sizes
+
+        def shortfall(count: int) -> float:
+            """Of the first batches against the rest, in standard errors."""
+            first = np.arange(len(worth)) < count
+            early, late = worth * first / (worth @ first), worth * ~first / (worth @ ~first)
+            gap = (late - early) @ means
+            return gap / np.sqrt((late + early) ** 2 @ variances + 1e-300) if gap > LEAST_MISSED * late @ means else 0.0
+
+        scores = np.nan_to_num([shortfall(count) for count in range(1, len(worth))])
+        return int(scores.argmax()) + 1 if scores.max() > SURE_SHORTFALL else 0
+
+    @cached_property
     def _smoothed(self) -> tuple[Array, float]:
-        """Pareto smoothing steadies a light tail. A heavy one is left as it is, so that the ESS shows it."""
+        """Pareto smoothing steadies a light tail. A heavy one is left as it is, so that the ESS shows it.
+
+        So are a few huge weights on a light tail. They mark mass that the proposals nearly missed, and smoothing would
+        take both that mass and the sign of it away.
+        """
         raw = self._joined("log_weights") + np.repeat(np.log(self._coefficients), self.sizes)
+        raw[: self.sizes[: self.retired].sum()] = -np.inf
         smoothed, shape = pareto_smoothed(raw)
-        return smoothed if shape <= MOST_PARETO_K else raw, shape
+        light = shape <= MOST_PARETO_K and effective_size(smoothed) <= MOST_SMOOTHED * effective_size(raw)
+        return smoothed if light else raw, shape
 
     @property
     def log_weights(self) -> Array:
@@ -134,7 +171,8 @@ class Weights:
         if not self.normalised.any():
             return -np.inf, np.inf
         typical = self.shares @ self.efficiencies
-        good = [self.batches[place] for place in np.flatnonzero(self.efficiencies >= EVIDENT_BATCH * typical)]
+        places = np.flatnonzero(self.efficiencies >= EVIDENT_BATCH * typical)
+        good = [self.batches[place] for place in places if place >= self.retired]
         log_weights = np.concatenate([batch.log_weights for batch in good])
         size = len(log_weights)
         variance = 1 / max(effective_size(log_weights), 1) - 1 / size

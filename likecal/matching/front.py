@@ -43,6 +43,7 @@ def next_region(
     """`previous` with one more wave, which keeps whatever could be within `cutoff` of the best log-likelihood.
 
     That holds for each of `others` too. Nothing is sampled until the region is asked for points or a volume.
+    A target that is a log-likelihood has no residuals to emulate, so with one the rule is always "likelihood".
     """
     nest = previous.nest if previous else Nest(problem.prior, seed)
     nest, problems = replace(nest, prior=problem.prior), (problem, *others)
@@ -52,7 +53,7 @@ def next_region(
     inside = nest.space.holds(history.cube) & ~history.failed
     checks: tuple[Check, ...] = ()
     if inside.sum() >= 8 + problem.prior.dim:
-        if rule == "likelihood":
+        if rule == "likelihood" or not all(target.present.any() for target in problem.targets.values()):
             checks = _likelihood_ratio(nest.space, history, fits, inside, cutoff)
         else:
             rng = generator(seed, "front", len(nest.waves))

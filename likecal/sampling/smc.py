@@ -25,27 +25,29 @@ class Population:
     tuning: Tuning
     log_mass: float = 0.0
     log_mass_variance: float = 0.0
+    size: int = POPULATION  # of the particles after each step of tempering
 
 
-def from_prior(density: Density, rng: np.random.Generator) -> Population:
-    z = ndtri(np.clip(density.prior.sample(4 * POPULATION, rng), 1e-15, 1 - 1e-15))
-    return Population(replace(density, beta=0.0), density.at(z), Tuning(Mixture.fit(z[:100], rng), z))
+def from_prior(density: Density, rng: np.random.Generator, size: int = POPULATION) -> Population:
+    z = ndtri(np.clip(density.prior.sample(4 * size, rng), 1e-15, 1 - 1e-15))
+    return Population(replace(density, beta=0.0), density.at(z), Tuning(Mixture.fit(z[:100], rng), z), size=size)
 
 
 def anneal(population: Population, beta: float, rng: np.random.Generator) -> Population:
     """Raise the temperature to `beta` in steps that each keep half the particles' worth."""
     while population.density.beta < beta:
-        density, particles = population.density, population.particles
-        step = _largest_step(particles.log_likelihood, beta - density.beta, max(0.5 * POPULATION, 0.1 * len(particles)))
+        density, particles, size = population.density, population.particles, population.size
+        step = _largest_step(particles.log_likelihood, beta - density.beta, max(0.5 * size, 0.1 * len(particles)))
         log_weights = step * particles.log_likelihood
         total = logsumexp(log_weights)
         weights = np.exp(log_weights - total)
         population = Population(
             replace(density, beta=beta if step == beta - density.beta else density.beta + step),
-            particles.take(rng.permutation(systematic(weights, POPULATION, rng))),
+            particles.take(rng.permutation(systematic(weights, size, rng))),
             population.tuning,
             population.log_mass + total - np.log(len(weights)),
             population.log_mass_variance + 2 * (weights @ weights - 1 / len(weights)),  # twice, for imperfect mixing
+            size,
         )
         population = mix(population, DEFAULT_MOVES, 0.5, 24, rng)[0]
     return population

@@ -1,8 +1,8 @@
-"""The emulator of the log-likelihood: a mean function, a process for what that misses, and the risk of failure."""
+"""The emulator of the log-likelihood: emulators of the outputs, a process for the rest, and the risk of failure."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -14,9 +14,9 @@ from likecal.problem.definition import Definition
 from likecal.problem.revision import log_tilt
 from likecal.sampling.moves import Density
 from likecal.surrogate.output_mean import OutputMean, fit_output_mean
-from likecal.surrogate.process import Correction, fit_correction, fit_whole
+from likecal.surrogate.process import PROCESS_RUNS, LikelihoodProcess, fit_process, observed
 from likecal.surrogate.settings import Settings
-from likecal.surrogate.training import Training, training_runs
+from likecal.surrogate.training import training_runs
 
 LEAST_RUNS = 5  # with fewer, nothing is emulated
 
@@ -26,26 +26,48 @@ class Surrogate:
     """Its methods take points in the prior's cube."""
 
     problem: Definition
-    mean: OutputMean | None  # None is the paper's constant
-    correction: Correction
+    mean: OutputMean | None  # of the targets whose cells are emulated
+    process: LikelihoodProcess | None  # of the other targets' log-likelihood
     survival: JointEmulator | None  # of 1 for a run that finished and 0 for one that failed
 
     @property
+    def parts(self) -> list[OutputMean | LikelihoodProcess]:
+        return [part for part in (self.mean, self.process) if part is not None]
+
+    @property
+    def kind(self) -> str:
+        """Which emulators do the work: those of the "outputs", that of the "likelihood", "both", or "none" as yet."""
+        return ("none", "outputs", "likelihood", "both")[(self.mean is not None) + 2 * (self.process is not None)]
+
+    @property
     def noise_limit(self) -> float:
-        """The most ESS that one run can give, as far as the output emulators can tell."""
-        return 1.0 if self.mean is None else self.mean.noise_limit
+        """The most ESS that one run can give, as far as the emulators can tell."""
+        return float(np.prod([part.noise_limit for part in self.parts]))
 
     def log_likelihood(self, cube: Array, purpose: str = "posterior") -> Array:
         """For "run", one finished run's expected log L; for "posterior", log E[L]; for "proposal", log √E[L²]."""
         x = self.problem.prior.coordinates(cube)
-        total = self.correction(x)
-        if self.mean is not None:
-            total += self.mean(x, purpose)
-        if self.survival is not None and purpose != "run":
-            chance = np.clip(self.survival.mean(x)[:, 0], 0, 1)
-            # Steeper than the chance itself for the posterior, since a smooth emulator blurs a sharp edge.
-            total += np.log(np.maximum(chance, 0.02) if purpose == "proposal" else np.maximum(chance - 0.05, 1e-6))
-        return total
+        return sum((part(x, purpose) for part in self.parts), self._log_survival(x, purpose))
+
+    def _log_survival(self, x: Array, purpose: str) -> Array:
+        if self.survival is None or purpose == "run":
+            return np.zeros(len(x))
+        chance = np.clip(self.survival.mean(x)[:, 0], 0, 1)
+        # Steeper than the chance itself for the posterior, since a smooth emulator blurs a sharp edge.
+        return np.log(np.maximum(chance, 0.02) if purpose == "proposal" else np.maximum(chance - 0.05, 1e-6))
+
+    def doubtful_density(self, constrained: float, boldness: float) -> Density:
+        """The posterior with the process's own doubt averaged over, so it has mass wherever the truth well might."""
+
+        def log_factor(cube: Array) -> Array:
+            assert self.process is not None
+            x = self.problem.prior.coordinates(cube)
+            total = self.process.allowing_for_doubt(x, constrained, boldness) + self._log_survival(x, "posterior")
+            if self.mean is not None:
+                total += self.mean(x, "proposal")
+            return np.maximum(total + log_tilt(self.problem, cube), -1e30)
+
+        return Density(self.problem.prior, log_factor)
 
     def density(self, purpose: str) -> Density:
         """The emulated posterior. A prior that was changed by reweighting enters as a factor of the likelihood."""
@@ -53,41 +75,49 @@ class Surrogate:
         def log_factor(cube: Array) -> Array:
             return np.maximum(self.log_likelihood(cube, purpose) + log_tilt(self.problem, cube), -1e30)
 
-        gradient = partial(self.mean.gradient, purpose=purpose) if self.mean else None
+        def gradient(x: Array) -> Array:
+            return sum((part.gradient(x, purpose) for part in self.parts), np.zeros(x.shape))
+
         return Density(self.problem.prior, log_factor, gradient)
 
     def covariance(self, cube: Array) -> tuple[Array, Callable[[int], Array]]:
         """The diagonal and columns of the log-likelihood's posterior covariance, without the nugget."""
-        x, parts = self.problem.prior.coordinates(cube), []
-        if self.mean is not None:
-            parts.append(self.mean.covariance(x))
-        if self.correction.process is not None:
-            covariance = self.correction.process.covariance(x)
-            scale = np.minimum(self.correction.largest_sd / np.sqrt(covariance.diagonal() + 1e-300), 1)
-            parts.append((covariance.diagonal() * scale**2, lambda at: covariance.column(at) * scale * scale[at]))
+        x = self.problem.prior.coordinates(cube)
+        parts = [part.covariance(x) for part in self.parts]
         zeros = np.zeros(len(x))
         return sum((part[0] for part in parts), zeros), lambda index: sum((part[1](index) for part in parts), zeros)
 
 
 def fit_surrogate(problem: Definition, history: History, settings: Settings, state: State) -> tuple[Surrogate, State]:
-    """The emulator, and the state from which to start the next fit."""
+    """The emulator, and the state from which to start the next fit.
+
+    The process covers the whole log-likelihood if the settings ask for that, or if it has won the contest. Otherwise
+    it covers only the targets that have no cells to emulate.
+    """
     if (~history.failed).sum() < LEAST_RUNS:
-        return Surrogate(problem, None, Correction(None, 0.0, 0.0), None), state
+        return Surrogate(problem, None, None, None), state
+    whole = settings.mean == "constant" or state.get("contest", {}).get("process_leads", False)
     training, state = training_runs(problem, history), state.copy()
-    mean = None
-    if settings.mean == "outputs":
-        mean, state["outputs"] = fit_output_mean(problem, training, state.get("outputs", {}))
-        correction, state["process"] = fit_correction(training, mean, settings, state.get("process", {}))
-    else:
-        correction, state["process"] = fit_whole(training, settings, state.get("process", {}))
-    return Surrogate(problem, mean, correction, _fit_survival(training)), state
+    covered = [name for name, residuals in training.residuals.items() if whole or not residuals.shape[1]]
+    others = {name: target for name, target in problem.targets.items() if name not in covered}
+    mean = process = None
+    if others:
+        rest = replace(problem, targets=others) if covered else problem
+        mean, state["outputs"] = fit_output_mean(rest, training, state.get("outputs", {}))
+    if not covered:
+        return Surrogate(problem, mean, None, _fit_survival(training.x, training.failed_x)), state
+    runs = observed(training_runs(problem, history, PROCESS_RUNS), covered)
+    if runs.possible.sum() >= LEAST_RUNS:
+        key: Literal["whole", "process"] = "process" if others else "whole"
+        process, state[key] = fit_process(runs, settings.kernel, state.get(key, {}))
+    return Surrogate(problem, mean, process, _fit_survival(runs.x[runs.possible], runs.x[~runs.possible])), state
 
 
-def _fit_survival(training: Training) -> JointEmulator | None:
-    if not len(training.failed_x):
+def _fit_survival(finished_x: Array, failed_x: Array) -> JointEmulator | None:
+    if not len(failed_x) or not len(finished_x):
         return None
-    x = np.vstack([training.x, training.failed_x])
-    finished, weights = (np.arange(len(x)) < len(training))[:, None] * 1.0, np.ones(len(x))
+    x = np.vstack([finished_x, failed_x])
+    finished, weights = (np.arange(len(x)) < len(finished_x))[:, None] * 1.0, np.ones(len(x))
     shape = Shape.default(x.shape[1])
     rows = np.unique(np.linspace(0, len(x) - 1, 500).astype(int))
     shape = fit_shape(

@@ -1,71 +1,223 @@
-"""The Gaussian process on the log-likelihood: the whole emulator under a constant mean, or else a correction."""
+"""The Gaussian process on the log-likelihood, which needs only that one number from each run.
 
-from dataclasses import dataclass
+It emulates the root deviance s = √(2 (peak − log L)) as the length of a vector of smooth processes. On that scale the
+simulator's noise is about constant, so the noise of log L grows away from the peak. If s ~ N(m, τ²), then
+E[L] ∝ exp(−½ m² / (1 + τ²)), which gives the posterior, and √E[L²] ∝ exp(−½ m² / (1 + 2τ²)), the best proposal.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.emulators.gp import Estimate, GaussianProcess, estimate_correlation
+from likecal.emulators.gp import Hyperparameters, estimate_hyperparameters, stationary_kernel
+from likecal.emulators.norm import Doubt, NormProcess, Norms, fit_norm
 from likecal.notes import ProcessState
-from likecal.surrogate.output_mean import OutputMean
-from likecal.surrogate.settings import Settings
-from likecal.surrogate.training import Training
+from likecal.surrogate.training import PLATEAU, Training
 
-FIT_RUNS, PROCESS_RUNS = 250, 1000  # the most runs for the length scales, and for the process itself
+# What the process learns from.
+PROCESS_RUNS = 8000  # at most
+IMPOSSIBLE = -1e20  # a log-likelihood below this is taken as −inf
+RECURRING = 3  # so is the lowest of all, if so many runs share it
+HEADROOM = 1.0  # the peak is put at least this far above the best run, in log-likelihood
+MOST_RISE = 200.0  # and further by as much as the best has lately risen, up to this
+# Where the priors of the hyperparameters are centred.
+LEAST_KNEE = 6.0  # the root deviance of the posterior's far tails, beyond which the fit may be rough
+TYPICAL_LENGTHS = (4.0, 8.0)  # on the inputs' axes and the posterior's, in the best runs' standard deviations × √inputs
+TYPICAL_SIGNAL, TYPICAL_NUGGET, TYPICAL_KNEE = 2.0, 0.03, 1.5  # as multiples of the root deviance that those runs reach
+# How much work a fit may take.
+SEARCH_RUNS, SEARCH_STEPS = 300, 20  # GPy's runs, and its evaluations of their likelihood
+SEARCH_GROWTH = 1.3  # it searches again when the runs have grown by this factor
+FIT_STEPS = 200  # evaluations in the search for the mode
+DOUBT_RUNS = 800  # that the covariance is conditioned on
+INDUCING, INDUCING_PER_INPUT, MOST_INDUCING = 60, 15, 300
+# The vector has a component for each input, one for the headroom, and spares for curved ridges.
+SPARE_COMPONENTS, MOST_COMPONENTS = 2, 40
+RIPPLE = 0.1  # by which each component is stirred before a fit
+# How τ is measured.
+NEAR_RUNS, NEAR_DROP = 10, 3.0  # at the best runs, this many and this far below the best, each plus one for an input
+MOST_LEVERAGE = 0.9  # or one run that the fit passes through would swamp the left-out errors
+
+
+def best_count(dim: int) -> int:
+    """The fewest runs that can outline where the fit is good."""
+    return 2 * dim + 5
 
 
 @dataclass(frozen=True, eq=False)
-class Correction:
-    """What is added to the mean function. With no process, the mean left nothing but noise about a constant."""
+class Observed:
+    """What the process learns from."""
 
-    process: GaussianProcess | None
-    low: float  # the process is held to these bounds, so that it invents nothing far from the runs
-    high: float
-    largest_sd: float = np.inf
+    x: Array
+    log_likelihood: Array  # −inf for a run that failed or was impossible
+    rest: Array  # the log-likelihood of the targets that other emulators cover
 
-    def __call__(self, x: Array) -> Array:
-        if self.process is None:
-            return np.full(len(x), self.high)
-        return np.clip(self.process.mean(x), self.low, self.high)
+    @property
+    def possible(self) -> Array:
+        return np.isfinite(self.log_likelihood)
 
 
-def fit_whole(training: Training, settings: Settings, state: ProcessState) -> tuple[Correction, ProcessState]:
-    """The paper's emulator. To suit a stationary process, drops beyond the cut-off grow only as their logarithm."""
-    rows, cutoff = np.arange(len(training)), settings.cutoff
-    rows = np.union1d(rows[: PROCESS_RUNS // 4], rows[-3 * PROCESS_RUNS // 4 :])
-    drop = training.deviance[rows] / 2
-    squeezed = np.where(drop > cutoff, cutoff * (1 + np.log(np.maximum(drop, cutoff) / cutoff)), drop)
-    x, y = training.x[rows], training.log_likelihood[training.deviance.argmin()] - squeezed
-    if y.std() < 1e-9:
-        return Correction(None, y[0], y[0]), state
-    estimate = _estimate(x, y, settings, state)
-    process = GaussianProcess.condition(estimate.correlation, x, y)
-    return Correction(process, -np.inf, y.max() + 5), {"parameters": estimate.parameters}
+def observed(training: Training, names: list[str]) -> Observed:
+    """The log-likelihood of the named targets, which are either all of them or those without cells.
 
-
-def fit_correction(
-    training: Training, mean: OutputMean, settings: Settings, state: ProcessState
-) -> tuple[Correction, ProcessState]:
-    """A process for what the output emulators miss near the posterior, kept only if it predicts runs that are left out.
-
-    The noise of log L is skewed and grows away from the peak, and a process that followed it would do harm. After a
-    fit that was not kept, the next is tried when the runs have grown by half.
+    Programs often return one huge negative number in place of −inf, so a lowest value that recurs counts as that.
     """
-    rows = np.flatnonzero(mean.near & (training.weights == 1))[-PROCESS_RUNS // 2 :]
-    x = training.x[rows]
-    y = training.log_likelihood[rows] - mean(x, "run")
-    level = float(y.mean()) if len(y) else 0.0
-    if len(y) < max(5 * x.shape[1] + 20, 1.5 * state.get("idle_at", 0)) or y.std() < 0.05:
-        return Correction(None, level, level), state
-    estimate = _estimate(x, y, settings, state)
-    process = GaussianProcess.condition(estimate.correlation, x, y)
-    errors, scatter = np.abs(process.left_out_errors()), np.abs(y - np.median(y))
-    if estimate.gain < 4 + x.shape[1] or errors.mean() > 0.75 * scatter.mean():
-        return Correction(None, level, level), {"idle_at": len(y)}
-    fitted = process.mean(x)
-    return Correction(process, fitted.min(), fitted.max(), float(y.std())), {"parameters": estimate.parameters}
+    total = training.log_likelihood[training.deviance.argmin()] - training.deviance / 2
+    own = total if len(names) == len(training.peaks) else np.sum([training.peaks[name] for name in names], axis=0)
+    lowest = own == own.min()
+    impossible = (own < IMPOSSIBLE) | (lowest & (lowest.sum() >= RECURRING) & (own < own.max() - PLATEAU))
+    failed = len(training.failed_x)
+    return Observed(
+        np.vstack([training.x, training.failed_x]),
+        np.r_[np.where(impossible, -np.inf, own), np.full(failed, -np.inf)],
+        np.r_[total - own, np.zeros(failed)],
+    )
 
 
-def _estimate(x: Array, y: Array, settings: Settings, state: ProcessState) -> Estimate:
-    rows = np.unique(np.linspace(0, len(y) - 1, FIT_RUNS).astype(int))
-    return estimate_correlation(x[rows], y[rows], settings.kernel or "RBF", state.get("parameters"), 20)
+@dataclass(frozen=True, eq=False)
+class LikelihoodProcess:
+    """Its methods take the emulators' coordinates."""
+
+    norm: NormProcess
+    doubt: Doubt
+    peak: float
+    spreads: dict[str, float]  # 1 for a "run", 1 + τ² for the "posterior" and 1 + 2τ² for the "proposal"
+    noise_limit: float  # the most ESS that a run can give, as the simulator's noise is
+
+    def __call__(self, x: Array, purpose: str) -> Array:
+        return self.peak - 0.5 * self.norm.mean(x) ** 2 / self.spreads[purpose]
+
+    def gradient(self, x: Array, purpose: str) -> Array:
+        return -self.norm.square_gradient(x) / self.spreads[purpose]
+
+    def allowing_for_doubt(self, x: Array, constrained: float, boldness: float) -> Array:
+        """log E[L] over the process's variance v too, in k directions: −½ m² / (1 + τ² + v) − ½ k log(1 + τ² + v).
+
+        No run can lessen the doubt where the nugget has grown, so it counts for less there.
+        """
+        roots, variances = self.doubt.moments(x)
+        spreads = self.spreads["posterior"] + boldness * variances / self.norm.hyper.growth(roots)
+        return self.peak - 0.5 * (roots**2 / spreads + constrained * np.log(spreads))
+
+    def unexplored(self, x: Array) -> Array:
+        """Whether the doubt at each point exceeds the width of the likelihood."""
+        return self.doubt.moments(x)[1] > self.spreads["posterior"]
+
+    def covariance(self, x: Array) -> tuple[Array, Callable[[int], Array]]:
+        """The diagonal and columns of the log-likelihood's covariance: m(x) m(x′) C + ½ C², where C is that of s.
+
+        C is divided by the nugget's growth at each end, so that pivots do not chase the doubt far below the peak.
+        """
+        (roots, diagonal), column = self.doubt.moments(x), self.doubt.columns(x)
+        damping = 1 / self.norm.hyper.growth(roots)
+
+        def combine(each: Array, at: int | slice) -> Array:
+            each = each * damping * damping[at]
+            return (roots * roots[at] * each + 0.5 * each**2) / self.spreads["posterior"] ** 2
+
+        return combine(diagonal, slice(None)), lambda at: combine(column(at), at)
+
+
+def fit_process(runs: Observed, kernel: Any, state: ProcessState) -> tuple[LikelihoodProcess, ProcessState]:
+    """`state` holds the last fit, from which this one starts."""
+    data, peak, focus = _as_norms(runs)
+    typical = _typical(data, focus, kernel)
+    inducing = min(INDUCING + INDUCING_PER_INPUT * runs.x.shape[1], MOST_INDUCING)
+    if "anchors" in state:
+        hyper = Hyperparameters(typical.kernel, state["centre"], state["axes"], state["hyperparameters"])
+        start = NormProcess(hyper, state["anchors"], state["dual"], state["slope"], state["intercept"]).vectors(data.x)
+    else:
+        hyper, start = typical, _first_guess(data, focus)
+    norm = fit_norm(data, hyper, start + _ripples(data.x, focus, start.shape[1]), inducing, FIT_STEPS)
+    search = len(data.x) >= SEARCH_GROWTH * state.get("searched_at", 0)
+    if search:
+        seen = norm.linearised(data).take(_evenly(np.flatnonzero(runs.possible), SEARCH_RUNS))
+        hyper = estimate_hyperparameters(seen, hyper.parameters, typical, SEARCH_STEPS)
+        norm = fit_norm(data, hyper, norm.vectors(data.x), inducing, FIT_STEPS)
+    state = {
+        "centre": hyper.centre,
+        "axes": hyper.axes,
+        "hyperparameters": hyper.parameters,
+        "anchors": norm.anchors,
+        "dual": norm.dual,
+        "slope": norm.slope,
+        "intercept": norm.intercept,
+        "searched_at": len(data.x) if search else state["searched_at"],
+    }
+    return _assessed(norm, data, runs.rest, peak), state
+
+
+def _as_norms(runs: Observed) -> tuple[Norms, float, Array]:
+    """The root deviances, the peak that they are measured from, and the rows of the best runs, in order.
+
+    The true peak is unknown. One put too high is harmless, as a constant component takes up the slack. An impossible
+    run says only that the fit is poor there, and weakly, since the edge may cut through the posterior.
+    """
+    values, dim = runs.log_likelihood[runs.possible], runs.x.shape[1]
+    order = np.argsort(-(runs.log_likelihood + runs.rest), kind="stable")[: len(values)]
+    focus = order[: max(best_count(dim), len(order) // 10)]
+    best, rise = values.max(), values.max() - values[: 2 * len(values) // 3].max()
+    peak = best + HEADROOM + (best - np.sort(values)[-(dim + 2) :][0]) + min(rise, MOST_RISE)
+    roots = np.sqrt(2 * (peak - np.where(runs.possible, runs.log_likelihood, peak)))
+    roots[~runs.possible] = max(LEAST_KNEE, roots[focus].max())
+    return Norms(runs.x, roots, ~runs.possible), float(peak), focus
+
+
+def _standardised(x: Array, focus: Array) -> tuple[Array, Array]:
+    """By the best runs, whose standard deviations come second. An integer on which they agree takes all the runs'."""
+    sd = x[focus].std(0)
+    sd = np.where(sd > 1e-12, sd, x.std(0) + 1e-12)
+    return (x - x[focus].mean(0)) / sd, sd
+
+
+def _typical(data: Norms, focus: Array, kernel: Any) -> Hyperparameters:
+    """Hyperparameters that suit the spread of the best runs, and their principal axes."""
+    (standard, sd), dim = _standardised(data.x, focus), data.x.shape[1]
+    spectrum, rotation = np.linalg.eigh(standard[focus].T @ standard[focus] / len(focus))
+    axes = np.column_stack([np.eye(dim), rotation / np.sqrt(np.where(spectrum > 1e-10, spectrum, 1))]) / sd[:, None]
+    reach = max(LEAST_KNEE, data.values[focus].max())
+    scales = [TYPICAL_SIGNAL * reach, 1.0, TYPICAL_NUGGET * reach, TYPICAL_KNEE * reach]
+    parameters = np.r_[np.log(np.repeat(TYPICAL_LENGTHS, dim) * np.sqrt(dim)), np.zeros(dim), np.log(scales)]
+    return Hyperparameters(stationary_kernel(kernel), data.x[focus].mean(0), axes, parameters)
+
+
+def _first_guess(data: Norms, focus: Array) -> Array:
+    """Vectors of about the right lengths that point away from the best run."""
+    standard, size = _standardised(data.x, focus)[0], len(data.x)
+    vectors = np.column_stack([np.ones(size), standard - standard[focus[0]], np.zeros((size, SPARE_COMPONENTS))])
+    vectors, lengths = vectors[:, :MOST_COMPONENTS], np.minimum(data.values, 3 * data.values[focus].max())
+    return vectors * (lengths / np.linalg.norm(vectors, axis=1))[:, None]
+
+
+def _ripples(x: Array, focus: Array, components: int) -> Array:
+    """A different wave for each component. One that had shrunk to nothing would have no slope by which to grow."""
+    phases = np.arange(1, 1 + components) ** 2
+    directions = np.sin(np.outer(np.arange(1, 1 + x.shape[1]) ** 2, phases)) / np.sqrt(x.shape[1])
+    return RIPPLE * np.sin(_standardised(x, focus)[0] @ directions + phases)
+
+
+def _evenly(rows: Array, most: int) -> Array:
+    return rows[np.unique(np.linspace(0, len(rows) - 1, most).astype(int))]
+
+
+def _assessed(norm: NormProcess, data: Norms, rest: Array, peak: float) -> LikelihoodProcess:
+    """τ² from the errors at the runs that are predicted to fit best.
+
+    Left-out errors measure noise and the process's error together, and widen the proposal. Their product with the
+    fitted errors measures the noise alone. Then a run is worth E[L]² / E[L²] of a draw.
+    """
+    dim, rows = data.x.shape[1], _evenly(np.arange(len(data.x)), DOUBT_RUNS)
+    seen = norm.linearised(data)
+    few = seen.take(rows)  # each stands for several runs, so it has less noise
+    doubt = Doubt.given(norm, replace(few, scales=few.scales * np.sqrt(len(rows) / len(data.x))))
+    fit = np.where(data.floors, -np.inf, rest - 0.5 * seen.levels**2)
+    least = min(np.sort(fit[~data.floors])[-(NEAR_RUNS + dim) :][0], fit.max() - NEAR_DROP - dim)
+    near = seen.take(_evenly(np.flatnonzero(fit >= least), DOUBT_RUNS))
+    kept = 1 - np.minimum(doubt.moments(near.x)[1] / near.noise_sd(norm.hyper) ** 2, MOST_LEVERAGE)
+    squares, level = (near.y - near.levels) ** 2, np.median(near.levels) ** 2
+    noise, total = float(np.mean(squares / kept)), float(np.mean(squares / kept**2))
+    limit = np.sqrt(1 + 2 * noise) / (1 + noise) * np.exp(level / (1 + 2 * noise) - level / (1 + noise))
+    spreads = {"run": 1.0, "posterior": 1 + noise, "proposal": 1 + 2 * total}
+    return LikelihoodProcess(norm, doubt, peak, spreads, float(limit))

@@ -54,7 +54,7 @@ class Settings:
         if self.alphas is not None:
             object.__setattr__(self, "alphas", _schedule(self.alphas))
         if self.kernel is not None:
-            stationary_kernel(self.kernel, 1)
+            stationary_kernel(self.kernel)
 
     def describe(self) -> Record:
         """The settings as data. A kernel is code, so only its name is kept."""

@@ -1,10 +1,8 @@
-import GPy
 import numpy as np
 import pytest
 from scipy.linalg import lapack
 from scipy.optimize import approx_fprime
 
-from likecal.emulators.gp import GaussianProcess, estimate_correlation
 from likecal.emulators.joint_outputs import JointEmulator, Shape, fit_shape, inducing_runs, shape_loss
 from likecal.emulators.pivots import pivoted_cholesky
 
@@ -15,38 +13,6 @@ Y = 5 + 3 * np.sin(5 * X[:, 0]) + X[:, 1] ** 2 + 0.1 * RNG.standard_normal(80)
 
 def matrix(covariance, size):
     return np.stack([covariance.column(index) for index in range(size)], axis=1)
-
-
-def test_the_process_equals_the_papers_dense_formulas():
-    correlation = estimate_correlation(X, Y, "RBF", None, 50).correlation
-    process, roughness = GaussianProcess.condition(correlation, X, Y), np.sqrt(2) * correlation.lengths
-
-    def c(a, b):
-        return np.exp(-(((a[:, None] - b) / roughness) ** 2).sum(-1))
-
-    inverse, h, t = np.linalg.inv(c(X, X) + correlation.nugget * np.eye(80)), np.ones((80, 1)), c(X, NEW)
-    information = np.linalg.inv(h.T @ inverse @ h)
-    beta = information @ h.T @ inverse @ Y
-    variance = (Y - h @ beta) @ inverse @ (Y - h @ beta) / (80 - 1 - 2)
-    gap = 1 - t.T @ inverse @ h
-    covariance = variance * (c(NEW, NEW) - t.T @ inverse @ t + gap @ information @ gap.T)
-    np.testing.assert_allclose(process.mean(NEW), beta + t.T @ inverse @ (Y - h @ beta), rtol=1e-6)
-    np.testing.assert_allclose(matrix(process.covariance(NEW), 25), covariance, atol=1e-6)
-    np.testing.assert_allclose(process.covariance(NEW).diagonal(), covariance.diagonal(), atol=1e-6)
-    assert np.sqrt(variance * correlation.nugget) == pytest.approx(0.1, abs=4 * 0.1 / np.sqrt(2 * 70))
-    assert correlation.lengths[2] > 5 * correlation.lengths[0]
-
-
-@pytest.mark.parametrize("kernel", ["RBF", GPy.kern.Matern52, GPy.kern.Exponential(1), "RatQuad"])
-def test_the_fast_mean_equals_gpys_for_any_stationary_kernel(kernel):
-    estimate = estimate_correlation(X, Y, kernel, None, 20)
-    kind = (
-        getattr(GPy.kern, kernel) if isinstance(kernel, str) else kernel if isinstance(kernel, type) else type(kernel)
-    )
-    model = GPy.models.GPRegression(X, (Y - Y.mean())[:, None] / Y.std(), kind(3, ARD=True) + GPy.kern.Bias(3))
-    model[:] = estimate.parameters
-    expected = Y.mean() + Y.std() * model.predict(NEW)[0][:, 0]
-    np.testing.assert_allclose(GaussianProcess.condition(estimate.correlation, X, Y).mean(NEW), expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -1,0 +1,98 @@
+"""Runs that the process on the log-likelihood needs before its proposal can be trusted.
+
+One number a run says little about where else the fit might be good. A proposal that stops short of a ridge's end, or
+misses a mode, draws no run there, so its weights look none the worse. Scouts go where the process's doubt leaves room
+for the posterior, and pivoted Cholesky chooses among them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from likecal.arrays import Array
+from likecal.history import History
+from likecal.notes import Notes
+from likecal.problem.definition import log_likelihoods
+from likecal.problem.prior import Prior
+from likecal.sampling.moves import to_cube
+from likecal.sampling.smc import Population, anneal, from_prior
+from likecal.surrogate.likelihood import Surrogate
+from likecal.surrogate.process import best_count
+from likecal.surrogate.refinement import choose_pivots
+
+SCOUTS, SCOUT_ALPHA = 300, 0.8  # how many are drawn, and at what temperature
+# The process's variance is multiplied by its boldness, since a linearised fit is too sure of itself. That is doubled,
+# up to the most, when a share of the scouts fit nearly as well as the best run, and otherwise quartered.
+MOST_BOLDNESS, PAYING_SHARE = 4.0, 0.1
+WORTH_SCOUTING, WORTH_SCOUTING_AGAIN = 0.1, 0.5  # the unexplored share that calls for a batch; and for one more at once
+DEPTH = 10.0  # this and one for each input is about how far the posterior reaches below its peak, in log-likelihood
+LEAST_PIVOT = 1.0  # in log-likelihood
+GROWTH = 0.12  # of the runs so far, in a batch. It is small, as each batch can only go so far beyond the last
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """What is yet to be found out."""
+
+    scouts: Array  # points in the cube where the posterior may be
+    boldness: float
+    unexplored: float  # the share of the scouts at which the process's doubt exceeds the likelihood's own width
+    climbing: bool  # whether the runs have yet to reach the peak
+    due: bool  # whether the next batch should explore
+    fits: Array  # each run's log-likelihood
+
+
+def outlook(
+    surrogate: Surrogate, sharp: Population, history: History, last: Notes, rng: np.random.Generator
+) -> Outlook:
+    """`sharp` is drawn from the emulator's posterior, and `last` holds the notes of the last batch that it planned."""
+    assert surrogate.process is not None
+    prior, fits = surrogate.problem.prior, log_likelihoods(surrogate.problem, history.outputs)
+    boldness, depth = last.get("boldness", MOST_BOLDNESS), DEPTH + prior.dim
+    if last.get("scouting"):
+        paid = np.mean(fits[-len(history.batches[-1].runs) :] > fits.max() - 2 * depth) > PAYING_SHARE
+        boldness = min(2 * boldness, MOST_BOLDNESS) if paid else boldness / 4
+    # Each direction that the data constrain adds ½ to the variance of the log-likelihood.
+    constrained = np.clip(2 * np.var(sharp.density.beta * sharp.particles.log_likelihood), 1, prior.dim)
+    doubtful = from_prior(surrogate.doubtful_density(constrained, boldness), rng, SCOUTS)
+    scouts = to_cube(anneal(doubtful, SCOUT_ALPHA, rng).particles.z)
+    unexplored = float(surrogate.process.unexplored(prior.coordinates(scouts)).mean())
+    climbing = _climbing(fits[np.isfinite(fits)], best_count(prior.dim), depth)
+    wanted = WORTH_SCOUTING_AGAIN if history.batches[-1].plan.stage == "refine" else WORTH_SCOUTING
+    return Outlook(scouts, boldness, unexplored, climbing, climbing or unexplored >= wanted, fits)
+
+
+def _climbing(fits: Array, count: int, depth: float) -> bool:
+    """Whether the best runs differ too much to be all in the posterior, or the last quarter far outdid the rest."""
+    if len(fits) < 2:
+        return False
+    return bool(fits.max() - min(np.sort(fits)[-count:][0], fits[: 3 * len(fits) // 4].max()) > depth)
+
+
+def exploring_runs(
+    surrogate: Surrogate, seen: Outlook, history: History, candidates: Array, size: int, rng: np.random.Generator
+) -> tuple[Array, Notes]:
+    """At most `size` points in the cube: pivots; and until the peak is reached, as many near the best runs."""
+    pool = np.vstack([candidates[:SCOUTS], seen.scouts])
+    cube, pivots = choose_pivots(surrogate, pool, size // 2 if seen.climbing else size, LEAST_PIVOT)
+    if seen.climbing:
+        cube = np.vstack([cube, _near_best(surrogate.problem.prior, history.cube, seen.fits, size - len(cube), rng)])
+    return cube, {"pivots": pivots, "full": len(cube) == size, "scouting": not seen.climbing}
+
+
+def _near_best(prior: Prior, cube: Array, fits: Array, size: int, rng: np.random.Generator) -> Array:
+    """Steps from the best runs, which need only their ranks. So they climb where log L is too wild to emulate.
+
+    Half are scattered as those runs are. Half carry on from an earlier record holder through one of them, which keeps
+    to the floor of a narrow valley.
+    """
+    z, tries = ndtri(np.clip(cube, 1e-15, 1 - 1e-15)), 10 * size  # a joint prior rules some out
+    best = z[np.argsort(-fits, kind="stable")[: best_count(prior.dim)]]
+    records = z[np.flatnonzero(np.diff(np.maximum.accumulate(np.nan_to_num(fits)), prepend=-np.inf) > 0)]
+    starts = best[rng.integers(max(len(best) // 3, 1), size=tries)]
+    scatter = rng.standard_normal((tries, len(best))) @ (best - best.mean(0)) / np.sqrt(len(best))
+    onward = starts - rng.choice(records[-len(best) :], tries) + 0.1 * scatter
+    steps = np.where(rng.random((tries, 1)) < 0.5, scatter, 2 * onward) * rng.lognormal(-0.5, 0.6, (tries, 1))
+    found = to_cube(starts + steps)
+    return found[np.isfinite(prior.log_density(found))][:size]
