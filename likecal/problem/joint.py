@@ -1,7 +1,7 @@
 """A joint prior given as a PyMC model: an ordering, shares that sum to one, a hierarchy.
 
-Each axis of the cube is one of the model's unconstrained values, squeezed by a logistic curve that is fitted to its
-draws. What that curve misses, constraints included, is carried by the density on the cube.
+Each axis of the cube is one of the model's unconstrained values, squeezed by a curve that is fitted to its draws. What
+that curve misses, constraints included, is carried by the density on the cube.
 """
 
 import warnings
@@ -11,17 +11,24 @@ from math import prod
 from typing import Any, NoReturn
 
 import numpy as np
-from scipy.special import expit, logit, logsumexp
+from scipy.special import expit, logit
 from scipy.stats import qmc
 
 from likecal.arrays import Array, Record
 from likecal.errors import LikecalError
+from likecal.problem.distributions.curve import FAR, Curve
+from likecal.problem.distributions.draws import DRAW_SEED, POINT_MASS_FIX, differ, point_mass
+from likecal.problem.distributions.graphs import on_rows, random_variables, side_by_side
+from likecal.problem.distributions.pools import Pool
 from likecal.problem.limits import MAX_INPUTS
 from likecal.problem.prior import Prior
 
-# The map belongs to the model and not to a study, so its quadrature uses a constant seed in place of the user's.
-QUADRATURE_SEED = 0
 QUADRATURE_POINTS = 2**16
+CURVE_DRAWS, MODEL_DRAWS = 4000, 12_000  # the first of the model's draws place the curve
+AMPLE, SCANT = 2000, 200  # what a pool is worth, in independent draws
+MOST_ROUNDED = 0.05  # the share of a variable's draws that may be lost by rounding to a bound
+STORED_DRAWS = 1000
+EDGE = 1e-15
 
 
 class JointPrior(Prior):
@@ -30,12 +37,12 @@ class JointPrior(Prior):
     def __init__(self, model: Any) -> None:
         if model.observed_RVs or not model.free_RVs:
             raise LikecalError("A pm.Model of priors needs free variables, and none observed: give data as targets.")
-        point = model.initial_point(random_seed=QUADRATURE_SEED)
         values = [model.rvs_to_values[rv] for rv in model.free_RVs]
-        shapes = [point[value.name].shape for value in values]
         variables = [*model.free_RVs, *model.deterministics]
-        self._evaluate = _compile(values, shapes, model.replace_rvs_by_values(variables))
-        self._logp = _compile(values, shapes, [model.logp(jacobian=True)])
+        results, densities = _graphs(model, variables)
+        point = model.initial_point(random_seed=DRAW_SEED)
+        shapes = [point[value.name].shape for value in values]
+        self._evaluate, self._logp = on_rows(values, shapes, results), on_rows(values, shapes, densities)
         self._model, self._values, self._shapes = model, values, shapes
         start = np.concatenate([point[value.name].ravel() for value in values])[None].astype(float)
         sizes = [array.shape[1:] for array in self._evaluate(start)]
@@ -49,9 +56,15 @@ class JointPrior(Prior):
         self._whole = np.array([name in self.integers for name in self.axes])
         kinds = [getattr(model.rvs_to_transforms[rv], "name", None) for rv in model.free_RVs]
         self._bounded = np.repeat([kind in ("interval", "logodds") for kind in kinds], [prod(s) for s in shapes])
-        self._centre, self._scale = self._fit_curve(start[0])
-        self._log_mass = 0.0
-        self._pool, self._pool_weights, self._log_mass = self._quadrature()
+        draws = self._draws()
+        free = side_by_side(self._unconstrain(draws))
+        self._refuse_point_masses(draws, free)
+        self._curve = Curve.fit(free[:CURVE_DRAWS], start[0], self._whole)
+        self._log_mass, rng = 0.0, np.random.default_rng(DRAW_SEED)
+        sobol = qmc.Sobol(self.dim, seed=DRAW_SEED).random(QUADRATURE_POINTS)
+        self._quadrature = Pool.weighted(sobol, self.log_density(sobol))
+        self._pool = self._best_pool(self._drawn_pool(draws, free, rng), rng)
+        self._log_mass = self._pool.log_mass
 
     @property
     def required(self) -> tuple[str, ...]:
@@ -61,51 +74,95 @@ class JointPrior(Prior):
     def _unconstrain(self) -> Callable[[Array], list[Array]]:
         free, transforms = self._model.free_RVs, self._model.rvs_to_transforms
         forward = [rv if transforms[rv] is None else transforms[rv].forward(rv, *rv.owner.inputs) for rv in free]
-        return _compile(free, self._free_shapes, forward)
+        return on_rows(free, self._free_shapes, forward)
 
-    def _fit_curve(self, start: Array) -> tuple[Array, Array]:
-        """The logistic curve through the 5% and 95% points of forward draws, which ignore potentials."""
+    def _draws(self) -> Array:
+        """Forward draws, which ignore potentials."""
         import pymc as pm
 
         try:
-            draws = _side_by_side(pm.draw(self._model.free_RVs, 4000, random_seed=QUADRATURE_SEED))
+            return side_by_side(pm.draw(self._model.free_RVs, MODEL_DRAWS, random_seed=DRAW_SEED))
         except (NotImplementedError, ValueError) as error:
             raise LikecalError(f"Every prior in the pm.Model must be proper, with valid parameters: {error}") from None
-        values = _side_by_side(self._unconstrain(draws))
-        known = np.isfinite(values).any(0)
-        low, high = start - 3.0, start + 3.0
-        low[known], high[known] = np.nanquantile(np.where(np.isinf(values), np.nan, values)[:, known], [0.05, 0.95], 0)
-        return (low + high) / 2, np.where(self._whole, high - low + 1, high - low) / (2 * logit(0.95))
 
-    def _quadrature(self) -> tuple[Array, Array, float]:
-        pool = qmc.Sobol(self.dim, seed=QUADRATURE_SEED).random(QUADRATURE_POINTS)
-        density = self.log_density(pool)
-        if not np.isfinite(density).any():
+    def _refuse_point_masses(self, draws: Array, values: Array) -> None:
+        """A part that never varies, such as a correlation matrix's diagonal, is none if it has no axis."""
+        for name, column in zip(self.required, draws.T, strict=True):
+            varies = np.ptp(column) > 0 or name in self.axes
+            if varies and name not in self.integers and (mass := point_mass(column)):
+                raise LikecalError(f"In the pm.Model, {name!r} {mass}. {POINT_MASS_FIX}")
+        for axis in np.flatnonzero(np.isinf(values).mean(0) > MOST_ROUNDED):
+            raise LikecalError(
+                f"In the pm.Model, many draws of {self.axes[axis]!r} are so near its bound that they round to it. Give "
+                "it a less extreme prior."
+            )
+
+    def _drawn_pool(self, draws: Array, values: Array, rng: np.random.Generator) -> Pool:
+        """The draws, weighted by the potentials. One that a transform rules out, such as `ordered`, has no weight."""
+        cube = expit(self._curve.logits(values + self._whole * rng.uniform(-0.5, 0.5, values.shape)))
+        back = self.to_inputs(np.nan_to_num(cube, nan=0.5))[:, : draws.shape[1]]
+        reached = np.isclose(back, draws, rtol=1e-3, atol=1e-6 * np.median(np.abs(draws), axis=0)).all(1)
+        cube, reached = np.clip(np.nan_to_num(cube), EDGE, 1 - EDGE), reached & ~np.isnan(values).any(1)
+        with_potentials, without = self._log_densities(cube)
+        usable = reached & np.isfinite(without)
+        if reached.sum() > AMPLE:
+            self._hold_against(cube[reached], usable[reached], rng)
+        return Pool.weighted(cube, np.subtract(with_potentials, without, np.full(len(cube), -np.inf), where=usable))
+
+    def _hold_against(self, drawn: Array, possible: Array, rng: np.random.Generator) -> None:
+        """If the density is the draws' own, it allows them, and moves that keep it leave their distribution alone."""
+        wrong = list(self.axes) if possible.mean() < 1 - MOST_ROUNDED else []
+        if not wrong:
+            some, rest = np.split(drawn[possible], [possible.sum() // 3])
+            moved = Pool.weighted(rest, np.zeros(len(rest))).moved(some, lambda u: self._log_densities(u)[1], rng)
+            wrong = [name for name, *both in zip(self.axes, moved.T, rest.T, strict=True) if differ(*both)]
+        if wrong:
+            raise LikecalError(
+                f"In the pm.Model, the draws and the density of {', '.join(map(repr, wrong[:5]))} do not agree, so one "
+                "of them is wrong. Check the parameters, or build that prior from other distributions."
+            )
+
+    def _best_pool(self, drawn: Pool, rng: np.random.Generator) -> Pool:
+        """The quadrature is the more even, but misses far tails, narrow peaks and the corners of many dimensions."""
+        far = drawn.weights @ (np.abs(logit(drawn.cube)) > FAR[0]).any(1)
+        missed = drawn.worth > SCANT and (
+            far > 0.001 or abs(self._quadrature.log_mass - drawn.log_mass) > 0.05 + 4 / np.sqrt(drawn.worth)
+        )
+        pool = drawn if missed or self._quadrature.worth < min(drawn.worth, AMPLE) else self._quadrature
+        if not pool.worth:
             raise LikecalError("No point meets the pm.Model's constraints. Loosen them, or build them in by transform.")
-        total = logsumexp(density)
-        return pool, np.exp(density - total), float(total - np.log(len(pool)))
+        if pool.worth > SCANT:
+            return pool
+        warnings.warn(
+            f"The pm.Model's constraints leave so little of it that {pool.worth:.0f} draws' worth were found. Separate "
+            "parts of the prior may be missed, and the evidence is rough. Build the constraints in by transform.",
+            stacklevel=2,
+        )
+        return pool.spread(AMPLE, 20, self.log_density, rng)
 
     def _unconstrained(self, cube: Array) -> Array:
-        values = self._centre + self._scale * logit(np.clip(cube, 1e-15, 1 - 1e-15))
+        values = self._curve.values(logit(np.clip(cube, EDGE, 1 - EDGE)))
         return np.where(self._whole, np.round(values), values)
 
     def to_inputs(self, cube: Array) -> Array:
-        return _side_by_side(self._evaluate(self._unconstrained(cube)))
+        return side_by_side(self._evaluate(self._unconstrained(cube)))
 
     def to_cube(self, inputs: Array) -> Array:
-        values = _side_by_side(self._unconstrain(inputs[:, : len(self.required)]))
-        return expit((values - self._centre) / self._scale)
+        return expit(self._curve.logits(side_by_side(self._unconstrain(inputs[:, : len(self.required)]))))
+
+    def _log_densities(self, cube: Array) -> Array:
+        """log p(z) + log |dz/du|, with the potentials and without."""
+        u = np.clip(cube, EDGE, 1 - EDGE)
+        jacobian = (self._curve.log_slope(logit(u)) - np.log(u * (1 - u))).sum(1)
+        densities = np.array(self._logp(self._unconstrained(cube))) + jacobian
+        return np.where(densities < np.inf, densities, -np.inf)
 
     def log_density(self, cube: Array) -> Array:
-        """log p(z) + log |dz/du| − log mass, where z = centre + scale × logit(u)."""
-        u = np.clip(cube, 1e-15, 1 - 1e-15)
-        jacobian = np.log(self._scale / (u * (1 - u))).sum(1)
-        density = self._logp(self._unconstrained(cube))[0] + jacobian - self._log_mass
-        return np.where(np.isnan(density), -np.inf, density)
+        return self._log_densities(cube)[0] - self._log_mass
 
     @cached_property
     def _logp_in_own_units(self) -> Callable[[Array], list[Array]]:
-        return _compile(self._values, self._shapes, [self._model.logp(jacobian=False)])
+        return on_rows(self._values, self._shapes, [self._model.logp(jacobian=False)])
 
     def log_pdf(self, inputs: Array) -> Array:
         cube = self.to_cube(inputs)
@@ -113,34 +170,30 @@ class JointPrior(Prior):
         return np.where(np.isnan(density) | np.isnan(cube).any(1), -np.inf, density)
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
-        """Resample the quadrature points, and part the copies by Metropolis steps along their differences."""
-        cube = self._pool[rng.choice(len(self._pool), size, p=self._pool_weights)]
-        density = self.log_density(cube)
-        for _ in range(30):
-            ends = self._pool[rng.choice(len(self._pool), (2, size), p=self._pool_weights)]
-            step = ends[0] - ends[1] + 0.02 * rng.standard_normal(cube.shape)
-            trial = cube + step * rng.random((size, 1)) / np.sqrt(self.dim)
-            new = np.where(((trial > 0) & (trial < 1)).all(1), self.log_density(trial), -np.inf)
-            moved = np.log(rng.random(size)) < new - density
-            cube[moved], density[moved] = trial[moved], new[moved]
-        return cube
+        return self._pool.sample(size, self.log_density, rng)
 
     def coordinates(self, cube: Array) -> Array:
-        scores = (self._unconstrained(cube) - self._centre) / self._scale
-        return np.where(self._bounded, expit(scores), 0.5 + scores / 8)
+        logits = self._curve.logits(self._unconstrained(cube))
+        return np.where(self._bounded, expit(logits), 0.5 + logits / 8)
 
     def describe(self) -> Record:
-        cube = self.sample(1000, np.random.default_rng(QUADRATURE_SEED))
+        """The quadrature's draws show whether the model has changed. If the pool is another, its own are kept too."""
         names = {"names": list(self.names), "axes": list(self.axes), "integers": sorted(self.integers)}
-        curve = {"centre": self._centre, "scale": self._scale}
-        return {"kind": "joint", **names, **curve, "cube": cube, "inputs": self.to_inputs(cube)}
+        record = {"kind": "joint", **names, "centre": self._curve.centre, "scale": self._curve.scale}
+        pool = self._quadrature if self._quadrature.worth else self._pool
+        record |= self._stored_draws(pool) | ({"bend": self._curve.bend} if self._curve.bent else {})
+        return record if pool is self._pool else record | {"draws": self._stored_draws(self._pool)}
+
+    def _stored_draws(self, pool: Pool) -> Record:
+        cube = pool.sample(STORED_DRAWS, self.log_density, np.random.default_rng(DRAW_SEED))
+        return {"cube": cube, "inputs": self.to_inputs(cube)}
 
 
 class StoredJointPrior(Prior):
     """What a store knows of a PyMC model, which is code and so is never stored: its names, and 1,000 draws."""
 
     def __init__(self, record: Record) -> None:
-        self._record = record
+        self._record, self._draws = record, record.get("draws", record)
         self.names, self.axes = tuple(record["names"]), tuple(record["axes"])
         self.integers = frozenset(record["integers"])
         self.labels = dict.fromkeys(self.names, "from the joint model")
@@ -152,13 +205,13 @@ class StoredJointPrior(Prior):
 
     def to_inputs(self, cube: Array) -> Array:
         """The inputs of points that came from `sample`."""
-        rows = {point.tobytes(): row for row, point in enumerate(self._record["cube"])}
+        rows = {point.tobytes(): row for row, point in enumerate(self._draws["cube"])}
         if any(point.tobytes() not in rows for point in cube):
             self._needs_model(cube)
-        return self._record["inputs"][[rows[point.tobytes()] for point in cube]]
+        return self._draws["inputs"][[rows[point.tobytes()] for point in cube]]
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
-        return rng.choice(self._record["cube"], size, replace=size > len(self._record["cube"]))
+        return rng.choice(self._draws["cube"], size, replace=size > len(self._draws["cube"]))
 
     def coordinates(self, cube: Array) -> Array:
         return cube
@@ -167,38 +220,18 @@ class StoredJointPrior(Prior):
         return self._record
 
 
-def _compile(variables: Sequence[Any], shapes: Sequence[tuple[int, ...]], results: list[Any]) -> Callable[..., Any]:
-    """A function from rows of the variables, flattened side by side, to the results for each row."""
-    import pytensor
-    import pytensor.tensor as pt
-    from pymc.logprob.utils import local_check_parameter_to_ninf_switch
-    from pytensor.graph import FunctionGraph, clone_replace, vectorize_graph
-    from pytensor.graph.rewriting.basic import in2out
-
-    row, rows, parts, start = pt.dvector(), pt.dmatrix(), {}, 0
-    for variable, shape in zip(variables, shapes, strict=True):
-        size = int(np.prod(shape))
-        part = pt.specify_shape(row[start : start + size].reshape(shape), shape) if shape else row[start]
-        parts[variable], start = part.astype(variable.dtype), start + size
-    replaced = clone_replace(results, parts, rebuild_strict=False)
-    graph = FunctionGraph(outputs=replaced, clone=True, copy_inputs=False)
-    in2out(local_check_parameter_to_ninf_switch).rewrite(graph)  # or one bad row would raise for all
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        function = pytensor.function([rows], vectorize_graph(graph.outputs, {row: rows}), on_unused_input="ignore")
-
-    def evaluate(points: Array) -> list[Array]:
-        with np.errstate(all="ignore"):
-            arrays = function(np.ascontiguousarray(points, dtype=float))
-        return [
-            np.broadcast_to(a, (len(points), *a.shape[a.ndim - r.ndim :])) for a, r in zip(arrays, results, strict=True)
-        ]
-
-    return evaluate
-
-
-def _side_by_side(arrays: Sequence[Array]) -> Array:
-    return np.hstack([array.reshape(len(array), int(np.prod(array.shape[1:]))) for array in arrays]).astype(float)
+def _graphs(model: Any, variables: list[Any]) -> tuple[list[Any], list[Any]]:
+    """The variables, and the log density with the potentials and without, as functions of the unconstrained values."""
+    unnamed = 'Give each random variable a name in the model, as in pm.Normal("mean", 0, 1), in place of a .dist().'
+    try:
+        results = model.replace_rvs_by_values(variables)
+        densities = [model.logp(jacobian=True), model.logp(model.free_RVs, jacobian=True)]
+    except (ValueError, NotImplementedError, RuntimeError) as error:
+        hint = unnamed if "random variables" in str(error).lower() else ""
+        raise LikecalError(f"PyMC has no density for this pm.Model: {str(error).splitlines()[0]:.200} {hint}") from None
+    if random_variables([*results, *densities]):
+        raise LikecalError(f"The pm.Model rests on a random variable that is not one of its own. {unnamed}")
+    return results, densities
 
 
 def _part_names(variables: Sequence[Any], shapes: Sequence[tuple[int, ...]]) -> tuple[str, ...]:

@@ -3,8 +3,10 @@
 Designs, regions and samplers all work in the cube, so an input's units and size never matter.
 """
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -12,17 +14,31 @@ import pandas as pd
 
 from likecal.arrays import Array, Record
 from likecal.errors import LikecalError, did_you_mean
-from likecal.problem.marginals import Discrete, Fixed, Marginal, Uniform, as_marginal, describe_marginal
+from likecal.problem.distributions.given import as_marginal
+from likecal.problem.distributions.of_pymc import refuse_shared_variables
+from likecal.problem.marginals import Discrete, Fixed, Marginal, Uniform, describe_marginal
 
 
 class Inputs(dict[str, Any]):
-    """One run's inputs. A vector's parts are named `shares[0]`, `shares[1]`, ...; `x["shares"]` gives them all."""
+    """One run's inputs. An array's parts are named `shares[0]` or `contacts[0,1]`; `x["shares"]` gives them all."""
 
     def __missing__(self, name: str) -> Array:
-        parts = [value for key, value in self.items() if key.startswith(f"{name}[")]
-        if not parts:
-            raise KeyError(f"There is no input {name!r}. {did_you_mean(name, self)}")
-        return np.array(parts)
+        return gathered(self, name)
+
+
+def gathered(inputs: Mapping[str, Any], name: str) -> Array:
+    """An array from its parts. If each part has a value for each of many runs, the runs are the first axis."""
+    parts = {key.removeprefix(name): value for key, value in inputs.items() if key.startswith(f"{name}[")}
+    if not parts:
+        raise KeyError(f"There is no input {name!r}. {did_you_mean(name, inputs)}")
+    flat = np.stack(list(parts.values()), axis=-1)
+    if not all(re.fullmatch(r"\[\d{1,4}(,\d{1,4})+\]", key) for key in parts):
+        return flat
+    places = [tuple(map(int, key[1:-1].split(","))) for key in parts]
+    shape = tuple(last + 1 for last in max(places))
+    if prod(shape) != len(places) or sorted(places) != list(np.ndindex(shape)):
+        return flat
+    return flat[..., sorted(range(len(places)), key=places.__getitem__)].reshape(*flat.shape[:-1], *shape)
 
 
 class Prior(ABC):
@@ -100,6 +116,7 @@ class IndependentPrior(Prior):
 
     def __init__(self, given: Mapping[str, Any]) -> None:
         self.marginals = {name: as_marginal(name, prior) for name, prior in given.items()}
+        refuse_shared_variables(given)
         self._varying: dict[str, Marginal] = {n: m for n, m in self.marginals.items() if not isinstance(m, Fixed)}
         self.names, self.axes = tuple(self.marginals), tuple(self._varying)
         self._columns = [self.names.index(name) for name in self.axes]
@@ -107,7 +124,8 @@ class IndependentPrior(Prior):
         self.integers = frozenset(
             name
             for name, marginal in self.marginals.items()
-            if isinstance(marginal, Discrete) or (isinstance(marginal, Fixed) and isinstance(marginal.value, int))
+            if (isinstance(marginal, Discrete) and marginal.whole)
+            or (isinstance(marginal, Fixed) and isinstance(marginal.value, int))
         )
 
     def to_inputs(self, cube: Array) -> Array:

@@ -10,6 +10,7 @@ from likecal.arrays import Array
 from likecal.errors import LikecalError, did_you_mean
 from likecal.problem.definition import Definition, as_prior, checked_targets, target_named
 from likecal.problem.labels.keys import places, shown
+from likecal.problem.marginals import Discrete
 from likecal.problem.prior import IndependentPrior, Prior
 from likecal.problem.target import Target
 
@@ -91,6 +92,9 @@ def _new_prior(problem: Definition, priors: Any) -> Prior:
     if set(new.required) != varying or new.integers & varying != old.integers & varying:
         raise LikecalError("New priors must vary the same inputs as the old, and keep whole numbers whole.")
     if isinstance(new, IndependentPrior) and isinstance(old, IndependentPrior):
+        for name in varying:
+            if isinstance(new.marginals[name], Discrete) != isinstance(old.marginals[name], Discrete):
+                raise LikecalError(f"The old and new priors of {name!r} must both be discrete, or both continuous.")
         for name in set(old.names) - varying:
             if new.marginals[name] != old.marginals[name]:
                 raise LikecalError(f"The runs were made with {name!r} {old.labels[name]}, so that cannot change.")

@@ -1,8 +1,6 @@
 """The outputs that a program prints, or writes to a JSON or CSV file."""
 
 import codecs
-import csv
-import io
 import json
 import re
 from collections import deque
@@ -11,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from likecal.errors import FailedRunError, OutputError
+from likecal.errors import FailedRunError, LikecalError, OutputError
 from likecal.problem.limits import MAX_OUTPUT_VALUES
 from likecal.problem.target import Target
-from likecal.tables.columns import Header, Layout
+from likecal.tables.decoding import plain_lines
+from likecal.tables.program_table import program_outputs
 
-MISSING = ("", "NA", "NaN", "nan", "null")
 OPENING = re.compile(r'\{\s*["}]')
 MOST_OPENINGS = 200  # only the last are tried, so that a log full of braces costs little
 
@@ -29,23 +27,32 @@ def printed_text(data: bytes) -> str:
 
 def check_size(text: str) -> None:
     """Refuse text that could not be parsed in a modest amount of memory."""
-    if max(map(text.count, ",[\n")) > 2 * MAX_OUTPUT_VALUES:
+    if max(map(text.count, ",;\t|[\n")) > 2 * MAX_OUTPUT_VALUES:
         raise OutputError(f"The output has over {MAX_OUTPUT_VALUES:,} values, which is the limit. Return summaries.")
 
 
 def from_json(text: str, wanted: Collection[str] = ()) -> dict[str, Any]:
-    """The last JSON object that has a wanted key, or else the last of all. The program may log before and after it."""
+    """The last JSON object that has a wanted key, or else the last of all. The program may log before and after it.
+
+    If that object is broken, the run fails: an earlier one is only a report of its progress.
+    """
     check_size(text)
-    found, end, decoder = None, 0, json.JSONDecoder(parse_int=float)
+    found, broken, end, decoder = None, None, 0, json.JSONDecoder(parse_int=float)
     for opening in deque(OPENING.finditer(text), MOST_OPENINGS):
-        if opening.start() < end:
+        start = opening.start()
+        inner = broken is not None and text[max(start - 100, 0) : start].rstrip().endswith((":", ",", "["))
+        if start < end or inner:
             continue
         try:
-            value, end = decoder.raw_decode(text, opening.start())
+            value, end = decoder.raw_decode(text, start)
             if found is None or value.keys() & wanted or not found.keys() & wanted:
                 found = {name: tidied(item) for name, item in value.items()}
-        except (ValueError, RecursionError):
-            continue
+                broken = None if value.keys() & wanted else broken
+        except (ValueError, RecursionError) as error:
+            if any(text.find(json.dumps(name, ensure_ascii=False), start) >= 0 for name in wanted):
+                broken = f"{getattr(error, 'msg', 'it is nested too deeply')}, in {text[start : start + 300]!r}"
+    if broken:
+        raise FailedRunError(f"The program's last JSON object of outputs is not valid: {broken}")
     if found is None:
         raise FailedRunError(f"The program gave no JSON object of outputs. What it gave ends: {text[-300:]!r}")
     return found
@@ -60,23 +67,11 @@ def tidied(value: Any) -> Any:
 
 
 def from_file(text: str, targets: Mapping[str, Target]) -> dict[str, Any]:
-    """JSON, or a CSV file with a column for each output."""
+    """JSON, or a table with a column for each output."""
     if text.lstrip()[:1] in ("{", "[", "") or text.strip() == "null":
         return from_json(text, targets)
     check_size(text)
     try:
-        header, *rows = list(csv.reader(io.StringIO(text.strip(), newline=""), skipinitialspace=True))
-    except csv.Error as error:
-        raise OutputError(f"The program's output file is neither JSON nor CSV: {error}.") from None
-    if any(len(row) > len(header) for row in rows):
-        raise OutputError("The program's CSV file has a row that is longer than its header. Use decimal points.")
-    layout = Layout(targets, Header(header, "The program's CSV file"))
-    columns = {}
-    for position, name in enumerate(header):
-        cells = [row[position].strip() if position < len(row) else "" for row in rows]
-        try:
-            columns[name] = [np.nan if cell in MISSING else float(cell) for cell in cells]
-        except ValueError as error:
-            if name in layout.needed:
-                raise OutputError(f"The program's CSV file, column {name!r}: {error}.") from None
-    return layout.outputs(columns)
+        return program_outputs(plain_lines(text), targets)
+    except LikecalError as error:
+        raise OutputError(str(error)) from None

@@ -7,16 +7,14 @@ from typing import Any
 import numpy as np
 
 from likecal.errors import LikecalError, OutputError, whole_number
+from likecal.problem.prior import gathered
 
 
 class Columns(dict[str, Any]):
     """Many runs' inputs. For a vector of `shares[0]`, `shares[1]`, ..., `x["shares"]` has a row for each run."""
 
     def __missing__(self, name: str) -> np.ndarray:
-        parts = [column for key, column in self.items() if key.startswith(f"{name}[")]
-        if not parts:
-            raise KeyError(name)
-        return np.column_stack(parts)
+        return gathered(self, name)
 
 
 @dataclass(frozen=True)

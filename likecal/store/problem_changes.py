@@ -8,6 +8,7 @@ from likecal.arrays import Record
 from likecal.history import Run
 from likecal.problem.definition import restore_prior, restore_target
 from likecal.problem.labels.keys import same_labels
+from likecal.problem.marginals import is_refinement
 from likecal.store.codec import alike
 
 
@@ -47,14 +48,18 @@ def _prior_changes(old: Record, new: Record) -> Iterator[str]:
             _was("the order of the inputs", old["names"], new["names"])
         ]
     if "joint" in (old["kind"], new["kind"]):
-        if not alike(old, new, 1e-6):
+        if not alike(old | {"draws": None}, new | {"draws": None}, 1e-6):  # those only stand in for the model
             yield "the joint prior changed"
         return
     before, after = (dict(zip(side["names"], side["marginals"], strict=True)) for side in (old, new))
     for name in before:
-        if name in after and not alike(before[name] | {"label": ""}, after[name] | {"label": ""}, 1e-6):
+        if name in after and not _same_marginal(before[name], after[name]):
             was, now = (restore_prior(side).labels[name] for side in (old, new))
             yield f"the prior of {name!r} " + ("changed" if was == now else f"was {was} and is now {now}")
+
+
+def _same_marginal(old: Record, new: Record) -> bool:
+    return alike(old | {"label": ""}, new | {"label": ""}, 1e-6) or is_refinement(old, new)
 
 
 def _target_changes(old: Record, new: Record, runs: Sequence[Run]) -> Iterator[str]:

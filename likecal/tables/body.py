@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 from likecal.errors import LikecalError
+from likecal.problem.labels.keys import RAISED
 from likecal.tables.columns import folded
 from likecal.tables.grids import Grid, Row, as_written, caution
-from likecal.tables.marks import MARK, RAISED, stands_for_number
+from likecal.tables.marks import MARK, stands_for_number
 from likecal.tables.numerals import is_number, readings
 
 RULE = re.compile(r"[:+]?[-_=–—]{3}[-_=–—:+| ]*")

@@ -48,6 +48,10 @@ def as_text(data: bytes, path: Path, encoding: str | None = None) -> str:
             f"{path} is not UTF-8, and was read as {chosen}. If {word[0]!r} is wrong, save it as UTF-8, "
             "or give the table's `encoding`."
         )
+    return plain_lines(text)
+
+
+def plain_lines(text: str) -> str:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a\0"))
 

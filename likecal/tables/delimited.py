@@ -15,7 +15,8 @@ PACKED_HEADER = re.compile(r"(\w+(?:,\w+)*)\\\w+(?=\t)")
 
 def from_text(text: str, wanted: Wanted, source: str, lone: str = "\t") -> Grid:
     """A table of one column is split at `lone`."""
-    if max(map(text.count, DELIMITERS[:-1])) > MAX_TABLE_CELLS or text.count("\n") > MAX_TABLE_ROWS:
+    large = max(map(text.count, DELIMITERS[:-1])) > MAX_TABLE_CELLS or text.count("\n") > MAX_TABLE_ROWS
+    if large and wanted.limited:
         too_large(source)
     if re.match(r"(?i)\s*<(\?xml|!doctype|html|table|head|meta)", text[:1000]):
         raise LikecalError(f"{source} is a web page or XML. Open it in a spreadsheet, and save it as xlsx or CSV.")

@@ -11,9 +11,9 @@ import numpy as np
 from likecal.arrays import Array
 from likecal.errors import LikecalError, did_you_mean
 from likecal.problem.dates import DateError, date_readings, iso_dates
+from likecal.problem.labels.keys import without_notes
 from likecal.tables.columns import folded
 from likecal.tables.grids import as_written, caution
-from likecal.tables.marks import without_notes
 from likecal.tables.numerals import is_number, readings
 from likecal.tables.table import Table
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import islice, pairwise, takewhile
 
 from likecal.errors import LikecalError
+from likecal.problem.labels.keys import without_notes
 from likecal.tables.columns import Header, folded
 from likecal.tables.grids import Grid, Row, as_written, limited
-from likecal.tables.marks import without_notes
 from likecal.tables.numerals import is_number
 
 HEADER_WITHIN = 100  # rows
@@ -22,10 +22,14 @@ class Wanted:
     names: Sequence[str]
     rows: tuple[int, int] | None = None  # the first and last to read
     required: bool = True
+    limited: bool = True  # or else the caller has limits of its own
 
     @property
     def keys(self) -> dict[str, str]:
         return {folded(name): name for name in self.names}
+
+    def within_limits(self, rows: Iterable[Row], source: str) -> Iterable[Row]:
+        return limited(rows, source) if self.limited else rows
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,9 @@ class Candidate:
 
 def find_header(rows: Iterable[Row], wanted: Wanted, source: str) -> Candidate:
     first, last = wanted.rows or (0, HEADER_WITHIN**4)
-    top = list(takewhile(lambda row: row.number <= last, islice(limited(rows, source), first + HEADER_WITHIN)))
+    top = list(
+        takewhile(lambda row: row.number <= last, islice(wanted.within_limits(rows, source), first + HEADER_WITHIN))
+    )
     keys = {key: name for key, name in wanted.keys.items() if key}
     places = [index for index, row in enumerate(top) if row.filled]
     if not keys:
@@ -115,7 +121,8 @@ def as_grid(header: Candidate, rows: Iterable[Row], wanted: Wanted, source: str,
         _require(columns, name, header)
     first, last = wanted.rows or (0, float("inf"))
     first = max(first, header.row.number + 1)
-    return Grid(columns, header.row, [row for row in limited(rows, source) if first <= row.number <= last], delimiter)
+    below = [row for row in wanted.within_limits(rows, source) if first <= row.number <= last]
+    return Grid(columns, header.row, below, delimiter)
 
 
 def _require(columns: Header, name: str, header: Candidate) -> None:

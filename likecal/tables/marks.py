@@ -4,14 +4,13 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from likecal.problem.labels.keys import RAISED, without_notes
 from likecal.problem.suppressed import count_range
 from likecal.tables.columns import folded
 from likecal.tables.grids import UNCALCULATED, as_written
 from likecal.tables.numerals import GAPS, MISSING, is_number, readings
 
-RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹ᵃᵇᶜᵈᵉᶠᵍʰᵖʳᵘ⁽⁾˒"
 AS_RAISED = str.maketrans("0123456789abcdefghpru(),", RAISED)
-FOOTNOTE = re.compile(rf"(?i)\s*(?:[\[(](?:foot)?notes? ?[\d, ]+[\])]|(?<![/ ]m)(?<!km)[{RAISED}]+)")
 # After a number: ONS's [p], Eurostat's " bep", Statistics Canada's E, CDC's (Unreliable), and WHO's [low - high].
 FLAG = re.compile(
     r"(?:\s*(?:[*†‡]+|\[[a-z, ]{1,8}\]|\([a-z]\)|\([Uu]nreliable\)|[\[(][^\])]*\d\s*(?:[-–]|to)\s*<?\d[^\])]*[\])])"
@@ -22,10 +21,6 @@ CONFIDENTIAL = re.compile(r"[cx.*]|[bdepu]*c[bdepu]*|(suppr|confid).*")
 FLAG_COLUMNS = "conf_status", "obs_flag", "obs_status", "status", "flag", "flags", "flagandfootnotes"
 FLAG_SUFFIXES = "_q", "__q", "qf", "_flag", "flag", "_status"
 Marks = Mapping[str, Any]  # what each mark stands for: a number, NaN, or a range of counts as text
-
-
-def without_notes(text: str) -> str:
-    return text if text.isascii() and "ote" not in text.lower() else FOOTNOTE.sub("", text[:1000]).strip()
 
 
 def mark_key(cell: Any) -> str:

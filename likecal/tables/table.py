@@ -13,6 +13,7 @@ import pandas as pd
 from likecal.arrays import Array
 from likecal.errors import LikecalError
 from likecal.problem.dates import DateError, iso_dates
+from likecal.problem.labels.keys import without_notes
 from likecal.tables import marks, numerals
 from likecal.tables.columns import folded
 from likecal.tables.grids import Grid, Row, as_written, caution
@@ -83,6 +84,10 @@ class Table:
         """With NaN where a value is missing. Flags after a number are dropped, and marks mean what `marks` says."""
         return self._measures(column, self._meanings(column), counts=False)
 
+    def plain_numbers(self, column: str) -> Array:
+        """As a program writes them, with no flags or marks."""
+        return self._numbers(column, self.cells(column), counts=False)
+
     def counts(self, column: str, *, suppressed: bool = True) -> list[float | str]:
         """As `numbers`, but with text such as "<10" for a suppressed count."""
         cells = self._meanings(column)
@@ -117,14 +122,13 @@ class Table:
         """Every named column. Those that need not be `numeric` are numbers if they can be."""
         columns: dict[str, Any] = {}
         for name in filter(None, self.grid.header.names):
-            cells = self.cells(name)
             try:
-                meant = self._meanings(name) if self.options.marks and name in numeric else cells
-                columns[name] = self._numbers(name, meant, counts=False)
+                marked = self.options.marks and name in numeric
+                columns[name] = self.numbers(name) if marked else self.plain_numbers(name)
             except LikecalError:
                 if name in numeric:
                     raise
-                columns[name] = [None if cell == "" else cell for cell in cells]
+                columns[name] = [None if cell == "" else cell for cell in self.cells(name)]
         return pd.DataFrame(columns)
 
     def _meanings(self, column: str) -> list[Any]:
@@ -174,7 +178,7 @@ class Table:
 
 def plain_labels(texts: Sequence[str], order: str | None, others: Sequence[str] = ()) -> list[str]:
     """Without footnotes, and with dates as 2020-01-08. `others` may settle the order of day and month."""
-    texts = [marks.without_notes(text) or text for text in texts]
+    texts = [without_notes(text) or text for text in texts]
     if order == "text":
         return texts
     try:

@@ -17,6 +17,8 @@ PARTS = re.compile(r", (?![^\[(]*[\])])")
 DAY = re.compile(r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d)?")
 WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)")
 QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])")
+RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹ᵃᵇᶜᵈᵉᶠᵍʰᵖʳᵘ⁽⁾˒"
+FOOTNOTE = re.compile(rf"(?i)\s*(?:[\[(](?:foot)?notes? ?[\d, ]+[\])]|(?<![/ ]m)(?<!km)[{RAISED}]+)")
 PERIODS: tuple[Callable[[date], str], ...] = (  # the keys of the year, quarter, month and week that a day is in
     lambda day: f"{day.year}",
     lambda day: f"{day.year}q{(day.month + 2) // 3}",
@@ -34,6 +36,11 @@ def label_text(label: Any) -> str:
     if isinstance(label, datetime) and label is not pd.NaT:
         return f"{label:%Y-%m-%d}" if label.time() == time() else f"{label:%Y-%m-%d %H:%M:%S}"
     return str(label)
+
+
+def without_notes(text: str) -> str:
+    """Without its references to footnotes, such as [note 1] or a superscript."""
+    return text if text.isascii() and "ote" not in text.lower() else FOOTNOTE.sub("", text[:1000]).strip()
 
 
 def positional(size: int) -> Texts:
@@ -59,6 +66,7 @@ def readings(texts: Texts) -> list[Texts]:
 
 
 def _key(text: str) -> str:
+    text = without_notes(text) or text
     if (number := as_number(text)) is not None:
         return f"{number + 0:.12g}" if abs(number) < 1e12 else text
     key = re.sub("[–—−]", "-", "".join(text.casefold().split()))

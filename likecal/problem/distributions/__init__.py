@@ -1,0 +1,1 @@
+"""Other libraries' distributions, turned into priors and held against their own draws."""
