@@ -13,6 +13,7 @@ from likecal.notes import State
 from likecal.problem.definition import Definition
 from likecal.problem.revision import log_tilt
 from likecal.sampling.moves import Density
+from likecal.surrogate.nuisance import Nuisance, fit_nuisance
 from likecal.surrogate.output_mean import OutputMean, fit_output_mean
 from likecal.surrogate.process import PROCESS_RUNS, LikelihoodProcess, fit_process, observed
 from likecal.surrogate.settings import Settings
@@ -29,6 +30,7 @@ class Surrogate:
     mean: OutputMean | None  # of the targets whose cells are emulated
     process: LikelihoodProcess | None  # of the other targets' log-likelihood
     survival: JointEmulator | None  # of 1 for a run that finished and 0 for one that failed
+    nuisance: Nuisance | None = None  # brings in any sd or dispersion that is estimated, which `problem` has pinned
 
     @property
     def parts(self) -> list[OutputMean | LikelihoodProcess]:
@@ -47,7 +49,11 @@ class Surrogate:
     def log_likelihood(self, cube: Array, purpose: str = "posterior") -> Array:
         """For "run", one finished run's expected log L; for "posterior", log E[L]; for "proposal", log √E[L²]."""
         x = self.problem.prior.coordinates(cube)
-        return sum((part(x, purpose) for part in self.parts), self._log_survival(x, purpose))
+        total = sum((part(x, purpose) for part in self.parts), np.zeros(len(x)))
+        return self._unpinned(cube, total) + self._log_survival(x, purpose)
+
+    def _unpinned(self, cube: Array, emulated: Array) -> Array:
+        return self.nuisance(cube, emulated) if self.nuisance else emulated
 
     def _log_survival(self, x: Array, purpose: str) -> Array:
         if self.survival is None or purpose == "run":
@@ -62,9 +68,10 @@ class Surrogate:
         def log_factor(cube: Array) -> Array:
             assert self.process is not None
             x = self.problem.prior.coordinates(cube)
-            total = self.process.allowing_for_doubt(x, constrained, boldness) + self._log_survival(x, "posterior")
+            total = self.process.allowing_for_doubt(x, constrained, boldness)
             if self.mean is not None:
                 total += self.mean(x, "proposal")
+            total = self._unpinned(cube, total) + self._log_survival(x, "posterior")
             return np.maximum(total + log_tilt(self.problem, cube), -1e30)
 
         return Density(self.problem.prior, log_factor)
@@ -96,6 +103,8 @@ def fit_surrogate(problem: Definition, history: History, settings: Settings, sta
     """
     if (~history.failed).sum() < LEAST_RUNS:
         return Surrogate(problem, None, None, None), state
+    nuisance = fit_nuisance(problem, history)
+    problem = nuisance.pinned
     whole = settings.mean == "constant" or state.get("contest", {}).get("process_leads", False)
     training, state = training_runs(problem, history), state.copy()
     covered = [name for name, residuals in training.residuals.items() if whole or not residuals.shape[1]]
@@ -105,12 +114,13 @@ def fit_surrogate(problem: Definition, history: History, settings: Settings, sta
         rest = replace(problem, targets=others) if covered else problem
         mean, state["outputs"] = fit_output_mean(rest, training, state.get("outputs", {}))
     if not covered:
-        return Surrogate(problem, mean, None, _fit_survival(training.x, training.failed_x)), state
+        return Surrogate(problem, mean, None, _fit_survival(training.x, training.failed_x), nuisance), state
     runs = observed(training_runs(problem, history, PROCESS_RUNS), covered)
     if runs.possible.sum() >= LEAST_RUNS:
         key: Literal["whole", "process"] = "process" if others else "whole"
         process, state[key] = fit_process(runs, settings.kernel, state.get(key, {}))
-    return Surrogate(problem, mean, process, _fit_survival(runs.x[runs.possible], runs.x[~runs.possible])), state
+    survival = _fit_survival(runs.x[runs.possible], runs.x[~runs.possible])
+    return Surrogate(problem, mean, process, survival, nuisance), state
 
 
 def _fit_survival(finished_x: Array, failed_x: Array) -> JointEmulator | None:
