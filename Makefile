@@ -3,13 +3,33 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-oldest docs lint bench
 
 demo: $(VENV)/.examples
 	$(BIN)/likecal run case_studies/bowel_cancer --out results/bowel_cancer --workers 2
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n 2
+
+# A few quick tests, with every dependency at its lower bound. It needs Python 3.11.
+OLDEST := .venv-oldest
+QUICK := tests/emulators/test_gp.py tests/problem/test_labels.py tests/store/test_format.py tests/tables/test_workbooks.py \
+	tests/runs/test_job.py::test_planners_get_one_thread \
+	tests/reporting/test_results.py::test_the_files_hold_the_posterior \
+	tests/simulators/test_clusters.py::test_a_long_wait_with_no_worker_gets_a_word_and_a_slow_run_does_not
+
+test-oldest: $(OLDEST)/.installed
+	$(OLDEST)/bin/python -m pytest -q $(QUICK)
+
+$(OLDEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(OLDEST)
+	$(PYTHON) .ci/oldest.py > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/python -m pip install --quiet --no-compile -r $(OLDEST)/pins.txt hypothesis pytest xlsxwriter xlwt
+	@touch $@
+
+docs: $(VENV)/.docs
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
