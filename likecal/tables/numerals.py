@@ -8,6 +8,7 @@ import numpy as np
 
 MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "none"}
 MISSING |= {"missing", "no data", "not applicable", "not available"}
+PLAIN = str.maketrans("−－．，０１２３４５６７８９", "--.,0123456789")
 GAPS = " '’\u00a0\u2009\u202f"
 
 
@@ -27,7 +28,7 @@ def readings(cell: Any) -> dict[str, float]:
         return dict.fromkeys(PATTERNS, float(cell))
     if cell.casefold() in MISSING:
         return dict.fromkeys(PATTERNS, np.nan)
-    text = cell.replace("−", "-")
+    text = cell.translate(PLAIN)
     if text.lstrip("+-").casefold() in ("inf", "infinity"):
         return dict.fromkeys(PATTERNS, float(text))
     found = {}

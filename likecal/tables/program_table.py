@@ -92,7 +92,8 @@ def _index(target: Target, values: list[float], labels: dict[str, list[str]], le
     holds just those, or if it comes first and either holds several of them or has even steps.
     """
     size, cells = int(np.flatnonzero(~np.isnan(values)).max(initial=0)) + 1, len(target.labels)
-    long = {name: column for name, column in labels.items() if len(column) == size or len(column) > size != cells}
+    outrun = [name for name, column in labels.items() if len(column) > size == cells]  # perhaps another output's
+    long = {name: column[: size if name in outrun else None] for name, column in labels.items() if len(column) >= size}
     numbers = {name: _as_numbers(column) for name, column in long.items()}
     counting = [name for name in long if not name and _counts_rows(numbers[name])]
     sure = [
@@ -108,7 +109,7 @@ def _index(target: Target, values: list[float], labels: dict[str, list[str]], le
         index = _multi_index({name: long[name] for name in [*replicates, *names]}) if names else None
         if index is not None and (data := as_labelled(pd.Series(0.0, index))) and has_cells(data, target.cells):
             return index
-    unmatched = {name: long[name] for name in sure if name not in replicates}
+    unmatched = {name: long[name] for name in sure if name not in (*replicates, *outrun)}
     return _multi_index(unmatched) if unmatched and not (replicates and cells == 1) else None
 
 

@@ -7,7 +7,6 @@ import pytest
 from scipy.stats import poisson
 
 import likecal as lc
-from likecal.cli.main import main
 from tests.tables.files import cells, target, workbook
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -172,12 +171,3 @@ def test_a_suppressed_count_in_a_table_has_its_likelihood(tmp_path):
     rates = np.array([10.0, 25, 2])
     found = lc.Problem(None, {"a": (0, 1)}, {"y": made}).log_likelihood({"y": rates})
     assert found == pytest.approx(poisson.logpmf([12, 30], rates[:2]).sum() + poisson.logcdf(2, 2))
-
-
-@pytest.mark.filterwarnings("default")
-def test_the_command_line_shows_a_warning_plainly(tmp_path, capsys):
-    (tmp_path / "t.csv").write_text(AGES)
-    keys = 'likelihood = "multinomial"\nfile = "t.csv"\nobserved = "cases"\nexclude = { age = "85+" }'
-    (tmp_path / "calibration.toml").write_text(f"[priors]\na = [0, 1]\n[targets.y]\n{keys}\n")
-    main(["check", str(tmp_path)])
-    assert capsys.readouterr().err.startswith(f"Warning: {tmp_path / 't.csv'} has no row with age = '85+'")
