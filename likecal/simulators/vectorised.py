@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from likecal.errors import LikecalError, OutputError, whole_number
 from likecal.problem.prior import gathered
@@ -53,6 +54,12 @@ class Vectorised:
 
     def _many(self, points: Sequence[Mapping[str, Any]], rng: np.random.Generator) -> list[Any]:
         given = self.function(Columns({name: np.array([x[name] for x in points]) for name in points[0]}), rng)
+        if isinstance(given, pd.DataFrame):
+            return [
+                row.to_frame().T.infer_objects().reset_index(drop=True) for row in _by_run("table", given, len(points))
+            ]
+        if isinstance(given, pd.Series):
+            raise OutputError("A vectorised simulator must return its outputs by name, not one Series.")
         if not isinstance(given, Mapping):
             return [given] * len(points)
         columns = {name: _by_run(name, value, len(points)) for name, value in given.items()}
@@ -69,4 +76,7 @@ def _by_run(name: str, value: Any, size: int) -> Any:
             f"The output {name!r} has shape {np.shape(value)}, but a vectorised simulator must give a row for each of "
             f"its {size} run(s)."
         )
-    return np.asarray(value)
+    if isinstance(value, pd.DataFrame):
+        return [row for _, row in value.iterrows()]
+    labelled = hasattr(value, "dims") or (isinstance(value, list) and isinstance(value[0], pd.Series | pd.DataFrame))
+    return value if labelled else np.asanyarray(value)

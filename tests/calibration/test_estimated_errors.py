@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import likecal as lc
+from benchmarks.estimated_errors import problem as epidemic
 
 
 def agrees(posterior, grids, log_density):
@@ -19,20 +20,9 @@ def agrees(posterior, grids, log_density):
         assert abs(found["sd"] / sd - 1) < 2 * np.sqrt((kurtosis - 1) / posterior.ess)
 
 
-def incidence(x):
-    susceptible, infected, new = 0.999, 0.001, []
-    for _ in range(60):
-        new.append(susceptible * -np.expm1(-x["beta"] * infected))
-        susceptible, infected = susceptible - new[-1], infected * (1 - x["gamma"]) + new[-1]
-    return 20_000 * x["reported"] * np.array(new)
-
-
 def test_an_estimated_sd_costs_next_to_no_runs():
     """With the sd fixed at its true value, the ESS is about 240."""
-    cases = incidence({"beta": 0.5, "gamma": 0.2, "reported": 0.4}) + np.random.default_rng(1).normal(0, 25, 60)
-    priors = {"beta": (0.25, 0.9), "gamma": (0.1, 0.35), "reported": (0.1, 0.9), "sd": (1, 200)}
-    problem = lc.Problem(lambda x, rng: {"y": incidence(x)}, priors, {"y": lc.Normal(cases, "sd")})
-    posterior = lc.calibrate(problem, 300, seed=1)
+    posterior = lc.calibrate(epidemic("sd", estimated=True), 300, seed=1)
     assert posterior.reliable
     assert posterior.ess > 180
 

@@ -188,6 +188,19 @@ def test_a_dataframe_is_a_whole_output():
     assert read(lc.Normal([0, 0, 0], 1), frame, whole=True) == [[3, 1, 2]]
 
 
+def test_a_vectorised_simulator_keeps_its_labels():
+    def table(x):
+        return pd.DataFrame({"b": 2 * x["a"], "a": x["a"]})
+
+    for function in (
+        lambda x, rng: {"y": table(x)},
+        lambda x, rng: {"y": xr.DataArray(table(x), dims=["run", "cell"])},
+        lambda x, rng: table(x).rename(columns="y[{}]".format),
+    ):
+        runs = lc.Vectorised(function)._many([{"a": 1.0}, {"a": 3.0}], None)
+        assert [read(normal(["a", "b"]), run, whole=True) for run in runs] == [[[1, 2]], [[3, 6]]]
+
+
 def test_a_list_that_may_be_a_pair_is_not_read_as_replicates_in_silence():
     with pytest.warns(UserWarning, match="If it is a pair"):
         read(lc.Poisson(3, 10, expected=True), [30, 100])

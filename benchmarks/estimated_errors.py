@@ -1,0 +1,40 @@
+"""What it costs to estimate an sd or a dispersion: python -m benchmarks.estimated_errors
+
+The data are 60 synthetic daily counts from a deterministic epidemic with three inputs.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import stats
+
+import likecal as lc
+
+PRIORS = {"beta": (0.25, 0.9), "gamma": (0.1, 0.35), "reported": (0.1, 0.9)}
+TRUTH, BUDGET, SEEDS = {"beta": 0.5, "gamma": 0.2, "reported": 0.4}, 300, (1, 2, 3)
+
+
+def simulate(x: Mapping[str, float], rng: np.random.Generator | None = None) -> dict[str, np.ndarray]:
+    susceptible, infected, new = 0.999, 0.001, []
+    for _ in range(60):
+        new.append(susceptible * -np.expm1(-x["beta"] * infected))
+        susceptible, infected = susceptible - new[-1], infected * (1 - x["gamma"]) + new[-1]
+    return {"cases": 20_000 * x["reported"] * np.array(new)}
+
+
+def problem(error: str, estimated: bool) -> lc.Problem:
+    means, rng = simulate(TRUTH)["cases"], np.random.default_rng(1)
+    if error == "sd":
+        prior, target = (1, 200), lc.Normal(rng.normal(means, 25), error if estimated else 25)
+    else:
+        cases = rng.negative_binomial(8, 8 / (8 + means))
+        prior, target = stats.loguniform(0.5, 100), lc.NegativeBinomial(cases, error if estimated else 8)
+    return lc.Problem(simulate, PRIORS | ({error: prior} if estimated else {}), {"cases": target})
+
+
+if __name__ == "__main__":
+    print(f"ESS from {BUDGET} runs, with seeds {SEEDS}")
+    for error in "sd", "dispersion":
+        for estimated in False, True:
+            sizes = [round(lc.calibrate(problem(error, estimated), BUDGET, seed=seed).ess) for seed in SEEDS]
+            print(f"  {error}, {'estimated' if estimated else 'fixed'}: {sizes}", flush=True)
