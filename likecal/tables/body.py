@@ -17,7 +17,7 @@ CREDIT = re.compile(r"(?i)©|(data )?(sources?|(foot)?notes?|quelle|stand|how to
 LEGEND = re.compile(
     r"(?i)((foot|end)?notes?|fußnoten?|key|(symbol )?legend|symbols|special values?|\w+ flags?|flags)$|.*\w:$"
 )
-NUMBERED = re.compile(rf"(?i)(?:[\[(]?(?:note )?(?:\d\d?|[a-z])[\]).:]?\s+|[{RAISED}*†‡]+\s*)[^\W\d]")
+NUMBERED = re.compile(rf"(?:\d\d?\s+[A-ZÀ-Ý]|[\[(]?(?:[Nn]ote )?(?:\d\d?|[a-z])[\]).:]\s+\w|[{RAISED}*†‡]+\s*\w)")
 HIDDEN_ROWS = re.compile(r"(?i)rows with (zero|suppressed).* (are|were) hidden")  # as CDC WONDER says
 YEAR = re.compile(r"(19|20)\d\d\.?")
 SENTENCE = 6  # words; a label seldom has as many
@@ -78,9 +78,15 @@ def _kind_of_header(row: Row, top: list[str], named: dict[int, str], parted: boo
         return ""
     if all(in_place) and (words or years > 1) and len(cells) <= len(top):
         return "alike"
-    if parted and len(cells) > 1 and set(named.values()) <= set(cells) and (words or not any(map(is_number, cells))):
+    if parted and len(cells) > 1 and set(named.values()) <= set(cells) and (words or _all_words(row)):
         return "moved"
-    return "other" if parted and words and len(cells) > 1 else ""
+    new = [cell for cell in row.filled if folded(cell) not in top]
+    names = sum(map(is_number, new)) > 1 or not all(map(stands_for_number, new))
+    return "other" if parted and words and names else ""
+
+
+def _all_words(row: Row) -> bool:
+    return not any(map(stands_for_number, row.filled))
 
 
 def _is_remark(grid: Grid, row: Row) -> bool:
@@ -132,7 +138,10 @@ def _footer_start(grid: Grid, rows: list[Row], end: int, remarks: set[int]) -> i
             continue
         first, apart = str(row.filled[0]), index > gap
         whole = grid.delimiter == " " or (apart and is_number(first) and not numbered)
-        noted = _is_footnote(_text(row) if whole else first) and (apart or not wordy)
+        labelled = not apart and len(row.cells) >= grid.top.extent > 1 and not whole  # so its length proves nothing
+        noted = _is_footnote(_text(row) if whole else first, len(first) + 1 if labelled else SENTENCE) and (
+            apart or not wordy
+        )
         if noted or CREDIT.match(first) or (row.number in remarks and end):
             return min(index, gap)
     return len(rows)
@@ -149,13 +158,18 @@ def _is_data(grid: Grid, rows: list[Row], index: int) -> bool:
         return False
     if grid.delimiter == " " and row.extent != grid.top.extent:
         return False
-    if MARK.fullmatch(str(first)) and not any(map(is_number, rest)):
+    if MARK.fullmatch(str(first)) and not re.search(r"\d", _text(row)):
         return grid.top.extent == 1  # or else it is a line of a legend
     if not any(map(stands_for_number, rest)):
         return is_number(first) and (row.extent == grid.top.extent > 2 or not _is_sentence(_text(row)))
     dated = len(rest) == 1 and YEAR.fullmatch(str(rest[0])) and not _is_footnote(str(rows[0].at(0)), 4)
     apart = index > 1 and not rows[index - 1].filled and bool(rows[index - 2].filled)
-    if dated and grid.delimiter == "," and _is_footnote(str(first), 4 if apart else SENTENCE):
+    if (
+        dated
+        and grid.delimiter == ","
+        and len(str(first).split()) > 3
+        and _is_footnote(str(first), 4 if apart else SENTENCE)
+    ):
         raise LikecalError(
             f"{grid.place(row)}: {first!r:.40} may be data, or a note with a comma in it. If it is a note, start it "
             "with '# '. If it is data, shorten its label."
@@ -170,7 +184,7 @@ def _is_sentence(text: str, least: int = SENTENCE) -> bool:
 def _is_footnote(text: str, least: int = SENTENCE) -> bool:
     """Of a row that has no data. One with a short label and a missing value is no footnote."""
     return bool(CREDIT.match(text) or LEGEND.match(text) or _is_sentence(text, least)) or (
-        bool(NUMBERED.match(text)) and not re.match(r"\d+ (to|and|or|years?|months?|weeks?|days?)\b", text)
+        bool(NUMBERED.match(text)) and not re.match(r"(?i)\d+ (to|and|or|years?|months?|weeks?|days?)\b", text)
     )
 
 
@@ -185,7 +199,10 @@ def _without_units(grid: Grid, rows: list[Row], positions: list[int]) -> list[Ro
         if spans and all(map(YEAR.fullmatch, numbers)):
             name, part = grid.header.names[position], as_written(row.at(position))
             raise LikecalError(f"{grid.place(row)}: {name!r} spans several columns. Name one, as in '{name} {part}'.")
-    return rows if numbers or len(rows) == first + 1 else rows[first + 1 :]
+    below = rows[first + 1 : first + 2]
+    units = any(cell != "" and stands_for_number(other.at(at)) for at, cell in enumerate(row.cells) for other in below)
+    missing = positions[0] == 0  # the blank is then a value of the main column, and not a label
+    return rows[first + 1 :] if units and not numbers and not missing else rows
 
 
 def _checked(grid: Grid, rows: list[Row], positions: list[int]) -> Iterator[Row]:

@@ -36,7 +36,7 @@ def test_what_follows_a_table_is_not_data(tmp_path, footer, labels):
 
 
 @pytest.mark.parametrize(
-    "label", ["85 and over", "10 to 14 years", "Not stated", "Bosnia and Herzegovina", "St. Kitts"]
+    "label", ["85 and over", "10 to 14 years", "Not stated", "Bosnia and Herzegovina", "St. Kitts", "1 dose"]
 )
 @pytest.mark.parametrize("gap", ["", "\n"])
 def test_a_last_row_without_a_value_is_no_footnote(tmp_path, label, gap):
@@ -56,6 +56,11 @@ def test_a_last_row_without_a_value_is_no_footnote(tmp_path, label, gap):
         ("cases,age\n12,0-4\nNote: made up\n30,85 and over\n", "cases", [12, 30]),
         ("site,cases\n1 Lip,3\n2 Colon,4\n3 Lung,\n", "cases", [3, 4, None]),
         ("site,cases\nLip,3\nCancer of the trachea or bronchus or lung,<5\n", "cases", [3, "0-4"]),
+        ("cases,age\n,infants\n12,1-4\n", "cases", [None, 12]),
+        ("cases,group\n,young\n12,old\n", "cases", [None, 12]),
+        ("age,cases\nold,3\nNot known at the time of the survey,\n", "cases", [3, None]),
+        ("sex,cases\nM,3\nF,\n", "cases", [3, None]),
+        ("cases,age\n3,old\n4,Not known at the time of the survey.\n", "cases", [3, 4]),
         ("found,cases\n# of adenomas 0,50\n1,12\n", "cases", [50, 12]),
         ("age,cases\n0-4,31.4\n5-9,1.234\n", "cases", [31.4, 1.234]),
         ('age,cases\na,< 10\nb,≤4\nc,1–4\nd,1 to 4\ne,"<1,000"\n', "cases", ["0-9", "0-4", "1-4", "1-4", "0-999"]),
