@@ -40,7 +40,7 @@ def test_a_program_in_a_study_gives_the_posterior(tmp_path):
         f'[simulator]\ncommand = ["{sys.executable}", "-S", "m.py", "{{a}}"]\n[priors]\na = [-3, 3]\n'
         '[targets.fit]\nlikelihood = "log_likelihood"\n'
     )
-    lc.calibrate(lc.read_study(tmp_path), 150, seed=1, waves=0, store=tmp_path / "results")
+    lc.calibrate(lc.read_study(tmp_path), 150, seed=1, store=tmp_path / "results")
     posterior = lc.load(tmp_path / "results")
     found, exact = posterior.summary().loc["a"], stats.norm(1, 0.5)
     assert abs(found["mean"] - exact.mean()) < 4 * exact.std() / np.sqrt(posterior.ess)
