@@ -9,6 +9,7 @@ import inspect
 import tempfile
 import textwrap
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from unittest import mock
 
@@ -28,6 +29,7 @@ def released():
     return set(LIST.read_text(encoding="utf-8").splitlines())
 
 
+@cache
 def surface():
     return {*python_facts(), *command_facts(), *study_facts()}
 

@@ -19,3 +19,8 @@ def test_no_released_function_needs_a_new_argument():
     ]
     assert len(needed) > 50
     assert sorted(set(needed) - listed) == []
+
+
+def test_nothing_is_public_by_accident():
+    unlisted = sorted(surface() - released())
+    assert not unlisted, "If these are to be kept for good, list them with: python -m tests.interface.surface"
