@@ -1,0 +1,133 @@
+"""The distribution of one residual, given the inputs and the data in the cells before it: one normal, or two."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, log_expit
+
+from likecal.arrays import Array
+from likecal.emulators.noise.frame import Frame
+from likecal.emulators.noise.regressions import (
+    CHANCE_PRECISION,
+    VARIANCE_FLOOR,
+    log_variance,
+    logit,
+    shrunk_mean,
+    variances,
+)
+from likecal.emulators.noise.terms import Cases, Summary, Terms, earlier_terms, factors
+
+MOST_GAIN = 3.0  # of weight, for a case whose variance is small
+TWO_STATES_GAIN = 12.0  # the rise in log-likelihood for which a second regime is tried, and, beyond its cost, kept
+SEEN_THROUGH = 1.0  # two regimes are compared with one through noise of this variance, as the likelihood sees them
+EM_ROUNDS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Regime:
+    """A normal distribution, and its chance."""
+
+    by_inputs: Array  # the mean's coefficients
+    by_earlier: Array
+    by_both: Array  # (factors of the state, active inputs)
+    log_variance: Array  # coefficients of 1, the inputs and the state
+    logit: Array | None = None  # the same, for its chance; None if it is the only regime
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    summary: Summary
+    regimes: tuple[Regime, ...]
+
+    def predict(self, frame: Frame, input_terms: Array, earlier: Array) -> tuple[Array, Array, Array]:
+        """Each regime's chance, mean and variance for each case: (regimes, cases)."""
+        state, active = self.summary(earlier), input_terms[:, 1 : 1 + frame.active]
+        linear, before = np.hstack([input_terms[:, : 1 + frame.dim], state]), earlier_terms(earlier, state)
+        chances = [np.ones(len(state)) if each.logit is None else expit(linear @ each.logit) for each in self.regimes]
+        means = [
+            input_terms @ each.by_inputs + before @ each.by_earlier + (factors(state) @ each.by_both * active).sum(1)
+            for each in self.regimes
+        ]
+        return np.array(chances), np.array(means), np.array([variances(linear, r.log_variance) for r in self.regimes])
+
+    def given_data(self, frame: Frame) -> list[tuple[Array, Array, Array]]:
+        """Each regime's coefficients of the inputs' terms, for its logit, mean and log variance, if earlier data are 0."""
+        earlier, linear = np.zeros((1, len(self.summary.sums))), 1 + frame.dim
+        state, parts = self.summary(earlier), []
+
+        def folded(coefficients: Array) -> Array:
+            return np.r_[coefficients[0] + state[0] @ coefficients[linear:], coefficients[1:linear]]
+
+        for regime in self.regimes:
+            mean = regime.by_inputs.copy()
+            mean[0] += earlier_terms(earlier, state)[0] @ regime.by_earlier
+            mean[1 : 1 + frame.active] += factors(state)[0] @ regime.by_both
+            gate = np.r_[np.inf, np.zeros(frame.dim)] if regime.logit is None else folded(regime.logit)
+            parts.append((gate, mean, folded(regime.log_variance)))
+        return parts
+
+
+def fit_cell(cases: Cases) -> Cell:
+    terms = Terms.of(cases)
+    regime, mean, variance = _regime(cases, terms, cases.weights)
+    one = Cell(terms.summary, (regime,))
+    shares = _two_states(cases.y - mean, variance, cases.weights)
+    if shares is None:
+        return one
+    before = cases.weights @ _log_normal(cases.y - mean, variance)
+    prior = np.r_[1e-2, np.full(terms.linear.shape[1] - 1, CHANCE_PRECISION)]
+    for _ in range(EM_ROUNDS):
+        if min(cases.weights @ shares, cases.weights @ (1 - shares)) < 2:
+            return one
+        gate = logit(terms.linear, shares, cases.weights, prior)
+        fits = [_regime(cases, terms, cases.weights * share, side * gate) for side, share in [(1, shares), (-1, 1 - shares)]]
+        logs = [
+            log_expit(side * (terms.linear @ gate)) + _log_normal(cases.y - mean, variance)
+            for side, (_, mean, variance) in zip((1, -1), fits, strict=True)
+        ]
+        shares = expit(logs[0] - logs[1])
+    gain = cases.weights @ np.logaddexp(*logs) - before
+    return Cell(terms.summary, (fits[0][0], fits[1][0])) if gain > TWO_STATES_GAIN + 3 * len(gate) else one
+
+
+def _regime(cases: Cases, terms: Terms, weights: Array, gate: Array | None = None) -> tuple[Regime, Array, Array]:
+    """A regime, with each case's mean and variance. Its second fit gives less weight to the noisier cases."""
+    mean, precisions = shrunk_mean(terms.mean, cases.y, weights, terms.groups, cases.copies)
+    spread = log_variance(terms.linear, cases.y - terms.mean @ mean, weights)
+    gain = 1 / (variances(terms.linear, spread) + VARIANCE_FLOOR)
+    gain = np.minimum(gain / np.average(gain, weights=weights), MOST_GAIN)
+    gain /= np.average(gain, weights=weights)
+    mean = shrunk_mean(terms.mean, cases.y, weights * gain, terms.groups, cases.copies, precisions)[0]
+    fitted = terms.mean @ mean
+    spread = log_variance(terms.linear, cases.y - fitted, weights, spread)
+    by_inputs, by_earlier, by_both, _ = np.split(mean / terms.scales, terms.ends)
+    regime = Regime(by_inputs, by_earlier, by_both.reshape(-1, cases.frame.active), spread, gate)
+    return regime, fitted, variances(terms.linear, spread)
+
+
+def _log_normal(errors: Array, variance: Array) -> Array:
+    """The log density of error + ε under N(0, variance + Var ε), averaged over ε, up to a constant."""
+    return -0.5 * ((errors**2 + SEEN_THROUGH) / (variance + SEEN_THROUGH) + np.log(variance + SEEN_THROUGH))
+
+
+def _two_states(errors: Array, variance: Array, weights: Array) -> Array | None:
+    """Each case's chance of the first of two normals, if they fit the standardised errors far better than one."""
+    edges, blur = np.linspace(-8, 8, 65), SEEN_THROUGH / (np.average(variance, weights=weights) + SEEN_THROUGH)
+    bins, centres = np.searchsorted(edges[1:-1], errors / np.sqrt(variance + SEEN_THROUGH)), edges[1:] - 0.125
+    counts, blur = np.bincount(bins, weights, len(centres)), max(blur, 0.01)
+
+    def fitted(shares: Array) -> tuple[Array, float]:
+        sizes = shares @ counts + 1e-9
+        squares = (centres - (shares @ (counts * centres) / sizes)[:, None]) ** 2 + blur
+        spreads = ((shares * squares) @ counts / sizes)[:, None] + 1e-9
+        densities = sizes[:, None] * np.exp(-0.5 * squares / spreads) / np.sqrt(spreads) + 1e-300
+        return densities / densities.sum(0), float(counts @ np.log(densities.sum(0)))
+
+    best, score = None, fitted(np.ones((1, len(centres))))[1] + TWO_STATES_GAIN
+    for cut in -1.5, 0.0, 1.5:
+        shares = np.stack([centres < cut, centres >= cut]) * 1.0
+        for _ in range(8):
+            shares, fit = fitted(shares)
+        if fit > score:
+            best, score = shares[0, bins], fit
+    return best
