@@ -9,6 +9,7 @@ from likecal.problem.definition import Definition
 from likecal.surrogate.settings import Settings
 
 TRACK = "calibrate"
+BASES, FAILURES = ("auto", "runs", "emulator"), ("impossible", "ignore")
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,3 +21,4 @@ class Study:
     scenarios: Record = field(default_factory=dict)  # λs by target, for each name
     region: Match | None = None
     wanted_ess: float | None = None
+    basis: str = "auto"

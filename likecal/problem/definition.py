@@ -37,6 +37,7 @@ class Definition:
     prior: Prior
     targets: dict[str, Target]
     new_prior: Prior | None = None  # after reweighting, the prior that replaces the one of the cube
+    ignores_failures: bool = False  # whether a failed run says nothing about its inputs
 
     @property
     def inputs(self) -> tuple[str, ...]:

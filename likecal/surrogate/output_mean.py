@@ -7,7 +7,7 @@ too, so it is wide while they are poor.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -15,6 +15,8 @@ from scipy.special import log_ndtr
 from likecal.arrays import Array
 from likecal.emulators.joint_outputs import JointEmulator, Shape, fit_shape, inducing_runs
 from likecal.emulators.kernels import blocks
+from likecal.emulators.noise.through_noise import log_chance_inside
+from likecal.emulators.noise.spectrum import traces
 from likecal.notes import OutputState
 from likecal.problem.definition import Definition
 from likecal.surrogate.components import Components, principal_components
@@ -50,6 +52,24 @@ class OutputMean:
     spreads: dict[str, Spread]  # "run": E[log L]; "posterior": log E[L]; "proposal": log √E[L²]
     near: Array  # which training runs are in or near the posterior
     noise_limit: float  # the most ESS that a run can give, as the simulator's noise is
+    within: Array  # the covariance of the components among one run's replicates
+    shared_error: float  # tr Σ² / tr Σ of the left-out errors near the data, the size of the errors that cells share
+    weights: Array  # of the training runs
+
+    def without(self, x: Array, kept: Array) -> "OutputMean":
+        """The same kernels and noise, fitted only to the training runs that are `kept`. `x` holds them all."""
+        x, weights = x[kept], self.weights[kept]
+        emulators = [
+            JointEmulator.condition(
+                old.shape,
+                x,
+                self.components.scores[np.ix_(kept, columns)],
+                weights,
+                inducing_runs(old.shape, x, weights, len(old.anchors)),
+            )
+            for old, columns in zip(self.emulators, self.components.groups.values(), strict=True)
+        ]
+        return replace(self, emulators=emulators)
 
     def predict(self, x: Array) -> Array:
         return np.hstack([emulator.mean(x) for emulator in self.emulators])
@@ -95,14 +115,8 @@ def _log_likelihood(components: Components, scores: Array, spread: Spread, bound
     total = np.minimum(scores[:, components.peak], components.highest_peak).sum(1) + components.constant
     total -= 0.5 * np.einsum("ij,ij->i", soft @ spread.precision, soft)
     if bounds and len(components.hard):
-        total += _log_chance_inside(scores[:, components.hard], spread.hard_sd).sum(1)
+        total += log_chance_inside(scores[:, components.hard], spread.hard_sd).sum(1)
     return total
-
-
-def _log_chance_inside(mean: Array, sd: Array) -> Array:
-    """log P(|r| ≤ 1) for r ~ N(mean, sd²)."""
-    nearer, further = log_ndtr((1 - np.abs(mean)) / sd), log_ndtr((-1 - np.abs(mean)) / sd)
-    return nearer + np.log(np.maximum(-np.expm1(further - nearer), 1e-300))
 
 
 def fit_output_mean(problem: Definition, training: Training, state: OutputState) -> tuple[OutputMean, OutputState]:
@@ -127,7 +141,7 @@ def fit_output_mean(problem: Definition, training: Training, state: OutputState)
     emulators = condition(weights)
     surprising = _with_surprises(training, components, emulators)
     if surprising is not None:
-        emulators = condition(surprising)
+        emulators, weights = condition(surprising), surprising
     # A simple output needs few inducing runs, and is then quick to predict.
     sizes = [
         int(np.clip(INDUCING_PER_FEATURE * emulator.learnt.sum(0).max(), INDUCING // 3, INDUCING))
@@ -138,7 +152,8 @@ def fit_output_mean(problem: Definition, training: Training, state: OutputState)
         "inducing": dict(zip(keys, sizes, strict=True)),
         "searched_at": len(training) if search else state["searched_at"],
     }
-    return OutputMean(components, emulators, *_spreads(problem, training, components, emulators)), state
+    mean = OutputMean(components, emulators, *_spreads(problem, training, components, emulators), weights)
+    return mean, state | {"shared_error": mean.shared_error}
 
 
 def _with_surprises(training: Training, components: Components, emulators: list[JointEmulator]) -> Array | None:
@@ -165,7 +180,7 @@ def _search(x: Array, y: Array, weights: Array, start: Shape) -> Shape:
 
 def _spreads(
     problem: Definition, training: Training, components: Components, emulators: list[JointEmulator]
-) -> tuple[dict[str, Spread], Array, float]:
+) -> tuple[dict[str, Spread], Array, float, Array, float]:
     """Σ from the errors at the runs that are predicted to fit best.
 
     Left-out errors measure noise and emulator error together; their product with the fitted errors, the noise alone.
@@ -189,7 +204,14 @@ def _spreads(
         "posterior": _spread(components, within + noise, LEAST_HARD_SD["posterior"]),
     }
     limit = _noise_limit(components, (components.scores - errors)[near], within, noise)
-    return spreads | {"proposal": spread}, near, limit
+    return spreads | {"proposal": spread}, near, limit, within, _shared_size(left_out[near], within, np.r_[soft, hard])
+
+
+def _shared_size(errors: Array, within: Array, columns: Array) -> float:
+    errors = np.clip(errors[:, columns], -1e6, 1e6)
+    trace, square = traces(errors)
+    within = within[np.ix_(columns, columns)]
+    return float((square + (within**2).sum()) / (trace + np.trace(within) + 1e-12))
 
 
 def _noise_limit(components: Components, scores: Array, within: Array, noise: Array) -> float:
@@ -202,7 +224,7 @@ def _noise_limit(components: Components, scores: Array, within: Array, noise: Ar
     soft = best[components.soft]
     logs = [-np.linalg.slogdet(spread.precision)[1] for spread in spreads]
     total = (logs[0] + logs[2]) / 2 - logs[1] + soft @ (spreads[2].precision - spreads[1].precision) @ soft
-    total += _log_chance_inside(best[components.hard], spreads[1].hard_sd).sum()
+    total += log_chance_inside(best[components.hard], spreads[1].hard_sd).sum()
     return float(np.exp(min(np.nan_to_num(total, nan=-np.inf), 0)))
 
 

@@ -93,12 +93,12 @@ def fit_cell(cases: Cases) -> Cell:
 def _regime(cases: Cases, terms: Terms, weights: Array, gate: Array | None = None) -> tuple[Regime, Array, Array]:
     """A regime, with each case's mean and variance. Its second fit gives less weight to the noisier cases."""
     mean, precisions = shrunk_mean(terms.mean, cases.y, weights, terms.groups, cases.copies)
-    spread = log_variance(terms.linear, cases.y - terms.mean @ mean, weights)
+    spread = log_variance(terms.linear, cases.y - terms.mean @ mean.astype(np.float32), weights)
     gain = 1 / (variances(terms.linear, spread) + VARIANCE_FLOOR)
     gain = np.minimum(gain / np.average(gain, weights=weights), MOST_GAIN)
     gain /= np.average(gain, weights=weights)
     mean = shrunk_mean(terms.mean, cases.y, weights * gain, terms.groups, cases.copies, precisions)[0]
-    fitted = terms.mean @ mean
+    fitted = terms.mean @ mean.astype(np.float32)
     spread = log_variance(terms.linear, cases.y - fitted, weights, spread)
     by_inputs, by_earlier, by_both, _ = np.split(mean / terms.scales, terms.ends)
     regime = Regime(by_inputs, by_earlier, by_both.reshape(-1, cases.frame.active), spread, gate)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import log_expit
+from scipy.special import log_expit, logsumexp
 
 from likecal.arrays import Array
 from likecal.emulators.noise.cell import Cell, fit_cell
@@ -21,7 +21,6 @@ from likecal.emulators.noise.through_noise import chance_below, log_mean_likelih
 RADIUS = 1.5  # of a cell's kernel, over the mean distance of the cases within it; a far cluster is then left out
 FEWEST, MOST = 7.5, 22.0  # times the root of their number, the cases that a kernel holds: it narrows as runs are added
 MOST_CASES = 4000
-NEAR_TO_CHECK = 1.3  # the squared radius of a check, over that of the quarter of cases nearest the data
 OWN_LAGS = 6  # the latest cells each have a prior of their own; earlier ones share by target and age
 EXACT_ESS = 150  # the first cells are corrected by the runs' own likelihoods, for as long as these are worth this
 
@@ -88,15 +87,18 @@ class Chain:
         below = chance_below(0.0, means, spreads, self.hard[self._at_data[3]])
         return normal_score(np.add.reduceat(np.exp(chances) * below, starts, axis=1))
 
-    def case_scores(self, series: Series) -> tuple[Array, Array]:
-        """The same for two copies of each case, and the weight that each has as a near one: (2, cases, cells)."""
+    def case_scores(self, series: Series) -> tuple[Array, Array, Array]:
+        """For two copies of each case: that score, how far the earlier cells are from the data, and the log density."""
         terms, data = np.tile(self.frame.terms(series.x), (2, 1)), series.unshifted().data
-        flat, scores, near = data.reshape(len(terms), -1), [], []
+        flat = data.reshape(len(terms), -1)
+        below, far, logs = np.zeros((3, *flat.shape))
         for place, cell in enumerate(self.cells):
             chances, means, spreads = cell.predict(self.frame, terms, flat[:, :place])
-            scores.append((chances * chance_below(flat[:, place], means, spreads, self.hard[place])).sum(0))
-            near.append(flat_top(flat[:, :place] ** 2 @ cell.summary.nearness / NEAR_TO_CHECK))
-        return normal_score(np.transpose(scores)).reshape(data.shape), np.transpose(near).reshape(data.shape)
+            hard, own = np.full(len(flat), self.hard[place]), flat[:, place]
+            below[:, place] = (chances * chance_below(own, means, spreads, hard)).sum(0)
+            logs[:, place] = logsumexp(log_mean_likelihood(means - own, spreads, hard), axis=0, b=chances)
+            far[:, place] = flat[:, :place] ** 2 @ cell.summary.nearness
+        return normal_score(below).reshape(data.shape), far.reshape(data.shape), logs.reshape(data.shape)
 
 
 def fit_chain(frame: Frame, series: Series) -> Chain:

@@ -31,9 +31,10 @@ def shrunk_mean(
     case's mean error over its copies, since only that limits what the cases can show.
     """
     root, cases = np.sqrt(weights), weights.sum()
-    weighted = terms * root[:, None]
-    gram, moment, free = weighted.T @ weighted, weighted.T @ (y * root), groups == UNSHRUNK
-    errors = y - terms @ (_inverse(gram + np.diag(np.where(free, FLAT, FIRST_RIDGE / 10))) @ moment)
+    weighted, free = terms * root[:, None].astype(terms.dtype), groups == UNSHRUNK
+    gram, moment = (weighted.T @ weighted).astype(float), (weighted.T @ (y * root).astype(terms.dtype)).astype(float)
+    gram += np.diag(np.finfo(terms.dtype).eps * 10 * gram.diagonal())
+    errors = y - terms @ (_inverse(gram + np.diag(np.where(free, FLAT, FIRST_RIDGE / 10))) @ moment).astype(terms.dtype)
     by_case = weights.reshape(copies, -1).sum(0)
     mean_errors = (weights * errors).reshape(copies, -1).sum(0) / (by_case + 1e-300)
     noise = by_case @ mean_errors**2 / max(cases - len(groups) / 2, cases / 3) + LEAST_NOISE

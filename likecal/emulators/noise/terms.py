@@ -58,7 +58,7 @@ class Terms:
 
     summary: Summary
     linear: Array  # 1, the inputs and the state: the terms of a variance or a chance
-    mean: Array
+    mean: Array  # in single precision, which halves the time
     scales: Array  # that the mean's terms were divided by
     groups: Array
     ends: Array  # of the first three parts
@@ -78,7 +78,7 @@ class Terms:
         scales, start = np.ones(len(groups)), len(frame.groups)
         scales[start : start + len(spread)] = spread
         ends = np.cumsum([part.shape[1] for part in parts[:3]])
-        return cls(summary, np.hstack([inputs, state]), np.hstack(parts), scales, groups, ends)
+        return cls(summary, np.hstack([inputs, state]), np.hstack(parts, dtype=np.float32), scales, groups, ends)
 
 
 def _joined(*groupings: Array) -> Array:

@@ -1,0 +1,130 @@
+"""How far an emulator's posterior may be out, in posterior standard deviations.
+
+The emulator is fitted several times, each without a share of the runs. The spread of those posteriors gives its variance.
+The runs that each fit never saw give its bias: where the emulator is right, their normal scores are standard normal.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from likecal.arrays import Array
+
+DRAW_ERROR = 1.3  # M exact draws have marginals that are out by about this over √M, in Wasserstein distance
+MEAN_OVER_RMS = 0.8  # E|e| / √E[e²] for a normal error
+UNSEEN_BIAS = 1.25  # the variance is multiplied by this, for biases that are too small to show
+SURE_BIAS = 1.5  # standard errors, beyond which a squared shift counts as bias
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """The normal scores n of runs that the emulator was not fitted to. The last three arrays are (cases, cells)."""
+
+    x: Array
+    runs: Array  # each case's run, since a run's replicates are not independent
+    weights: Array  # how near the case is to the real data
+    first: Array  # n, averaged over the likelihood's own noise
+    second: Array  # n² − 1, likewise
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """Arrays named after an axis have a value for each input. Its fields are part of the stored format."""
+
+    noise_error: float  # the error that comes of having only so many runs
+    bias_error: float  # that which the held-out runs show beyond doubt
+    evidence_error: float
+    near_runs: float  # how many held-out runs the check rests on, in a typical cell
+    refit_sd: Array  # the standard error of each input's mean
+    shift: Array  # how far the held-out runs would move that mean
+    shift_sd: Array
+    cell_score: Array  # each cell's mean held-out score near the data
+    cell_spread: Array  # the root mean square of those scores
+    cell_runs: Array  # the effective number of runs behind those two
+
+    @property
+    def error(self) -> float:
+        return float(np.hypot(self.noise_error, self.bias_error))
+
+
+def check(x: Array, refits: Array, held_out: HeldOut, data_scores: Callable[[Array], Array]) -> Check:
+    """`x` holds draws from the emulator's posterior, and `refits` each refit's log-likelihood there, less its own."""
+    centre, scale = x.mean(0), x.std(0) + 1e-300
+    standard, dim = (x - centre) / scale, x.shape[1]
+    variances, axes = np.linalg.eigh(standard.T @ standard / len(x))
+    whitener = axes / np.sqrt(np.maximum(variances, 1e-12))
+    views = np.hstack([standard, standard @ whitener])
+    distances, means, evidence = _jackknife(views, refits)
+    few = slice(1000)
+    pulls = _pulls(
+        np.column_stack([np.ones(len(x)), views - views.mean(0), (views**2 - (views**2).mean(0)) / 2])[few],
+        (standard @ whitener)[few],
+        data_scores(x[few]),
+        (held_out.x - centre) / scale @ whitener,
+        held_out,
+    )
+    by_view = [_sure_square(pulls[:, 1 + part * dim : 1 + (part + 1) * dim]) for part in range(4)]
+    bias = MEAN_OVER_RMS * np.sqrt(max(by_view[0] + by_view[2], by_view[1] + by_view[3]))
+    noise = np.sqrt(UNSEEN_BIAS) * MEAN_OVER_RMS * max(distances[:dim].mean(), distances[dim:].mean())
+    weights = held_out.weights / (held_out.weights.sum(0) + 1e-300)
+    counts = 1 / ((_by_run(weights, held_out.runs) ** 2).sum(0) + 1e-300)
+    return Check(
+        float(noise),
+        float(bias),
+        float(np.sqrt(evidence**2 + pulls[:, 0].sum() ** 2)),
+        float(np.median(counts)),
+        means[:dim],
+        pulls[:, 1 : 1 + dim].sum(0),
+        np.sqrt((pulls[:, 1 : 1 + dim] ** 2).sum(0)),
+        (weights * held_out.first).sum(0),
+        np.sqrt(np.maximum(1 + (weights * held_out.second).sum(0), 0)),
+        counts,
+    )
+
+
+def worth(error: float, draws: float) -> float:
+    """The number of exact draws that are as far out as `draws` from a posterior with this error."""
+    return float(1 / ((error / DRAW_ERROR) ** 2 + 1 / max(draws, 1e-9)))
+
+
+def _jackknife(views: Array, refits: Array) -> tuple[Array, Array, float]:
+    """√((K − 1) × the mean square) over K refits: of each marginal's distance, of its mean, and of the log evidence."""
+    weights, count = softmax(refits, axis=1), len(refits)
+    changes, order = weights - weights.mean(0), np.argsort(views, axis=0)
+    gaps = np.diff(np.take_along_axis(views, order, axis=0), axis=0)
+    distances = np.array([(np.abs(change[order].cumsum(0))[:-1] * gaps).sum(0) for change in changes])
+    evidence = logsumexp(refits, axis=1)
+    parts = distances, changes @ views, evidence - evidence.mean()
+    distances, means, evidence = (np.sqrt((count - 1) * (part**2).mean(0)) for part in parts)
+    return distances, means, float(evidence)
+
+
+def _pulls(moments: Array, z: Array, data_scores: Array, case_z: Array, held_out: HeldOut) -> Array:
+    """Each run's share in the change that the held-out runs would make to the posterior means of `moments`.
+
+    In each cell, n and (n² − 1) / 2 are regressed on the inputs, to give δ₁(x) and δ₂(x). To first order, the real density
+    is the emulator's times 1 + δ₁ n + δ₂ (n² − 1). At the real data's score, that is the error in the log-likelihood.
+    """
+    terms, case_terms = (np.column_stack([np.ones(len(part)), part]) for part in (z, case_z))
+    pulls = np.zeros((len(case_z), moments.shape[1]))
+    for cell, score in enumerate(data_scores.T):
+        weighted = case_terms * held_out.weights[:, [cell]]
+        influence = weighted @ np.linalg.pinv(weighted.T @ case_terms, hermitian=True)
+        for errors, effect in (held_out.first, score), (held_out.second / 2, np.minimum(score**2, 16) - 1):
+            pulls += (influence * errors[:, [cell]]) @ ((terms.T * effect) @ moments / len(z))
+    return _by_run(pulls, held_out.runs)
+
+
+def _by_run(values: Array, runs: Array) -> Array:
+    totals = np.zeros((runs.max() + 1, values.shape[1]))
+    np.add.at(totals, runs, values)
+    return totals
+
+
+def _sure_square(pulls: Array) -> float:
+    """The mean squared shift, less what chance would give and SURE_BIAS standard deviations of that."""
+    shift, covariance = pulls.sum(0), pulls.T @ pulls
+    chance = np.trace(covariance) + SURE_BIAS * np.sqrt(2 * (covariance**2).sum())
+    return float(max(shift @ shift - chance, 0) / len(shift))

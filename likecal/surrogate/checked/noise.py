@@ -1,0 +1,127 @@
+"""The emulator for noise that is large beside the likelihood's width: the chain rule, fitted round the posterior."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from likecal.arrays import Array
+from likecal.emulators.noise.chain import Chain, Series, fit_chain
+from likecal.emulators.noise.frame import Frame, fit_frame, flat_top
+from likecal.emulators.noise.regressions import shrunk_mean
+
+from likecal.surrogate.checked.cases import Replicates, as_series
+from likecal.surrogate.checked.check import HeldOut
+from likecal.surrogate.checked.survival import Survival, fit_survival
+
+Focus = dict[str, Array]  # a centre and a covariance, in the emulators' coordinates
+
+FOLDS = 5
+BEST_SHARE = 0.3  # of the runs, by their fit, give the first focus
+NEAR_SHARE = 0.35  # of the held-out cases, by their earlier cells, count in the check
+STEADY_PEAK = 0.02  # a standard deviation below which the peak counts as constant
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseEmulator:
+    frame: Frame
+    chains: Sequence[Chain]  # their log-likelihoods are averaged
+    peak: Array  # coefficients of the frame's terms
+    survival: Survival
+
+    def each(self, x: Array) -> Array:
+        """log E[L] by each chain: (chains, points)."""
+        terms = self.frame.terms(x)
+        shared = terms @ self.peak + self.survival.log_chance(x) - self.frame.wall(x)
+        return np.array([chain.log_likelihood(terms) for chain in self.chains]) + shared
+
+    def __call__(self, x: Array) -> Array:
+        return self.each(x).mean(0)
+
+    def data_scores(self, x: Array) -> Array:
+        return np.mean([chain.data_scores(self.frame.terms(x)) for chain in self.chains], axis=0)
+
+
+def first_focus(cases: Replicates) -> Focus:
+    best = cases.x[np.argsort(cases.misfit)[: max(int(BEST_SHARE * len(cases.x)), 2 * cases.x.shape[1] + 2)]]
+    return {"centre": best.mean(0), "covariance": 1.5 * np.atleast_2d(np.cov(best.T)) + np.diag(1e-4 * cases.x.var(0))}
+
+
+def least_runs(runs: int, dim: int) -> int:
+    """How many of the runs a frame must hold, for its regressions to be steady."""
+    return int(min(0.7 * runs, max(40 + 25 * dim, 8 * np.sqrt(runs))))
+
+
+def frame_for(cases: Replicates, focus: Focus) -> Frame:
+    runs = len(np.unique(cases.runs))
+    least = least_runs(runs, cases.x.shape[1]) * len(cases.x) // runs
+    return fit_frame(cases.x, cases.joined, focus["centre"], focus["covariance"], least)
+
+
+def rough_emulator(cases: Replicates, focus: Focus, rng: np.random.Generator) -> NoiseEmulator:
+    """One quick fit, which is enough to plan runs by."""
+    frame = frame_for(cases, focus)
+    series, constant = as_series(cases, frame, False, rng)
+    return _with_rest([fit_chain(frame, series)], cases, series, constant)
+
+
+def cross_fitted(cases: Replicates, focus: Focus, rng: np.random.Generator) -> tuple[NoiseEmulator, HeldOut]:
+    """A fit for each fold, made without it, and that fold's scores.
+
+    The first fold decides whether runs that are moved along their cells help to predict the others.
+    """
+    frame = frame_for(cases, focus)
+    series, constant = as_series(cases, frame, True, rng)
+    fold = (rng.permutation(cases.runs.max() + 1) % FOLDS)[cases.runs]
+    chains = [fit_chain(frame, series.take(fold != 0))]
+    if len(series.shifts) > 1:
+        plain, tried = fit_chain(frame, series.unshifted().take(fold != 0)), series.take(fold == 0)
+        if _fit_near_data(plain, tried, plain) > _fit_near_data(chains[0], tried, plain):
+            chains, series = [plain], series.unshifted()
+    chains += [fit_chain(frame, series.take(fold != place)) for place in range(1, FOLDS)]
+    scores, weights = np.zeros((2, 2, *series.residuals.shape[1:]))
+    for place, chain in enumerate(chains):
+        part = series.take(fold == place)
+        scores[:, fold == place], far, _ = chain.case_scores(part)
+        weights[:, fold == place] = _near(far, flat_top(frame.ratio(part.x)))
+    total = weights.sum(0) + 1e-300
+    moments = ((weights * each).sum(0) / total for each in (scores, scores**2 - 1))
+    return _with_rest(chains, cases, series, constant), HeldOut(cases.x, cases.runs, total / 2, *moments)
+
+
+def _near(far: Array, inside: Array) -> Array:
+    """Weights for the share of cases whose earlier cells are nearest the data."""
+    order = np.argsort(far.mean(0), axis=0)
+    last = (inside[order].cumsum(0) >= NEAR_SHARE * inside.sum()).argmax(0)
+    radius = np.take_along_axis(far.mean(0), order, axis=0)[last, np.arange(far.shape[2])]
+    return inside[:, None] * flat_top(far / (radius + 1e-300))
+
+
+def _fit_near_data(chain: Chain, series: Series, judge: Chain) -> float:
+    """The log density of held-out cases, of those that `judge` finds near the data."""
+    weights = _near(judge.case_scores(series)[1], flat_top(judge.frame.ratio(series.x)))
+    return float((weights * np.maximum(chain.case_scores(series)[2], -12)).sum())
+
+
+def _with_rest(chains: list[Chain], cases: Replicates, series: Series, constant: float) -> NoiseEmulator:
+    frame = chains[0].frame
+    peak = _peak(frame, cases, series)
+    peak[0] += constant
+    finished = cases.x[np.unique(cases.runs, return_index=True)[1]]
+    failed = cases.failed_x[:0] if cases.problem.ignores_failures else cases.failed_x
+    return NoiseEmulator(frame, chains, peak, fit_survival(frame, finished, failed))
+
+
+def _peak(frame: Frame, cases: Replicates, series: Series) -> Array:
+    """log E[exp(peak)] given the inputs and the data. It varies with a simulated cohort's size, or an estimated sd."""
+    terms = frame.terms(cases.x)
+    weights = flat_top(frame.ratio(cases.x)) * flat_top(cases.misfit / (np.quantile(cases.misfit, 0.6) + 1e-9))
+    level = np.average(cases.peaks, weights=weights)
+    if np.average((cases.peaks - level) ** 2, weights=weights) < STEADY_PEAK**2:
+        return np.r_[level, np.zeros(terms.shape[1] - 1)]
+    data = np.clip(series.unshifted().data.reshape(2 * len(terms), -1), -50, 50)
+    both, y = np.hstack([np.tile(terms, (2, 1)), data]), np.tile(cases.peaks - level, 2)
+    weights, scale = np.tile(weights, 2) / 2, 10.0  # the peak is wanted to a tenth of what a residual is
+    mean = shrunk_mean(both, scale * y, weights, np.r_[frame.groups, np.full(data.shape[1], 4)], 2)[0] / scale
+    mean[0] += level + np.average((y - both @ mean) ** 2, weights=weights) / 2
+    return mean[: terms.shape[1]]

@@ -1,0 +1,179 @@
+"""The posterior according to a checked emulator."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from likecal.arrays import Array, Record
+from likecal.emulators.noise.frame import fit_frame, flat_top
+from likecal.history import History
+from likecal.notes import State
+from likecal.surrogate.checked.noise import Focus
+from likecal.problem.definition import Definition
+from likecal.problem.revision import log_tilt
+from likecal.sampling.draws import Draws, draw
+from likecal.sampling.moves import Density, to_cube
+from likecal.sampling.resampling import spread_order, systematic
+from likecal.sampling.smc import Population, anneal, from_prior
+from likecal.seeds import generator
+from likecal.surrogate.checked import mild, noise
+from likecal.surrogate.checked.cases import Replicates, has_cells, replicates
+from likecal.surrogate.checked.check import Check, check, worth
+from likecal.surrogate.checked.level import MILD, NoiseLevel, measured, worth_near
+from likecal.surrogate.checked.survival import fit_survival
+from likecal.surrogate.output_mean import fit_output_mean
+from likecal.surrogate.training import training_runs
+
+DRAWS = 4000
+FEW_PARTICLES = 400  # are enough to find a focus
+LEAST_ALPHA = 0.35
+MOST_ZOOMS, SETTLED = 4, 0.5  # a focus that moves or shrinks by under this share of its size is left there
+LEAST_RUNS, LEAST_RUNS_AN_INPUT = 20, 5
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    """Draws from an emulator's posterior, and how far to trust them. Its fields are part of the stored format."""
+
+    kind: str  # "noise", or "outputs" where the noise is mild
+    cube: Array
+    chains: Array  # (chain, draw, dim) of the sampler, in the cube
+    independent: float  # how many independent draws `cube` is worth
+    log_evidence: float
+    check: Check
+    cover: float  # the runs that lie round the posterior, over the number that the emulator needs there
+    run_worth: float  # the most that a run can add to the ESS of importance weights
+
+    @property
+    def ess(self) -> float:
+        """An emulator with too few runs round its posterior is extrapolating, which its check cannot judge."""
+        return worth(self.check.error, self.independent) * min(self.cover, 1.0) ** 4
+
+    def describe(self) -> Record:
+        return {field.name: getattr(self, field.name) for field in fields(self)} | {"check": vars(self.check)}
+
+    @classmethod
+    def restored(cls, record: Record) -> "Checked":
+        return cls(**record | {"check": Check(**record["check"])})
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A checked posterior, with the emulator behind it, which is not stored."""
+
+    checked: Checked
+    log_likelihood: Callable[[Array], Array]  # of points in the cube
+    population: Population
+
+
+def design_alpha(dim: int) -> float:
+    """The temperature at which runs teach the noise emulator most: wide enough to show slopes, and no wider."""
+    return max(LEAST_ALPHA, 1 - 2 / np.sqrt(dim))
+
+
+def density_of(problem: Definition, emulator: Callable[[Array], Array], gradient: Callable | None = None) -> Density:
+    def log_factor(cube: Array) -> Array:
+        return np.maximum(emulator(problem.prior.coordinates(cube)) + log_tilt(problem, cube), -1e30)
+
+    return Density(problem.prior, log_factor, gradient)
+
+
+def focus_of(population: Population) -> Focus:
+    x = population.density.prior.coordinates(to_cube(population.particles.z))
+    return {"centre": x.mean(0), "covariance": np.atleast_2d(np.cov(x.T)) + 1e-14 * np.eye(x.shape[1])}
+
+
+def noise_level(problem: Definition, history: History) -> NoiseLevel | None:
+    """From the last two batches of replicates, which are the nearest to the posterior."""
+    return measured(problem, History(history.only("replicate").batches[-2:]))
+
+
+def can_check(problem: Definition, history: History) -> bool:
+    return has_cells(problem) and (~history.failed).sum() >= LEAST_RUNS + LEAST_RUNS_AN_INPUT * problem.prior.dim
+
+
+def fit_checked(problem: Definition, history: History, seed: int, state: State, sampler: str = "smc") -> Fitted:
+    """By the emulators of the outputs where their errors, or the noise of replicates, are mild."""
+    rng, cases, level = generator(seed, "checked"), replicates(problem, history), noise_level(problem, history)
+    if level is None or level.mild:
+        fitted, shared_error = _by_outputs(problem, history, cases, state, sampler, rng)
+        if level is not None or shared_error < MILD:
+            return fitted
+    return _by_noise(problem, history, cases, state, sampler, rng)
+
+
+def zoomed(cases: Replicates, focus: Focus | None, rng: np.random.Generator) -> Focus:
+    """Where the tempered posterior lies, by rough fits that each start from the last."""
+    focus = focus or noise.first_focus(cases)
+    for _ in range(MOST_ZOOMS):
+        density, old = density_of(cases.problem, noise.rough_emulator(cases, focus, rng)), focus
+        focus = focus_of(anneal(from_prior(density, rng), design_alpha(density.prior.dim), rng))
+        move, sizes = focus["centre"] - old["centre"], np.linalg.eigvals(np.linalg.solve(*_covariances(old, focus)))
+        if max(move @ np.linalg.solve(old["covariance"], move), np.abs(np.log(np.abs(sizes))).max() / 2) < SETTLED:
+            break
+    return focus
+
+
+def _covariances(*foci: Focus) -> list[Array]:
+    return [focus["covariance"] for focus in foci]
+
+
+def _by_noise(
+    problem: Definition, history: History, cases: Replicates, state: State, sampler: str, rng: np.random.Generator
+) -> Fitted:
+    focus = zoomed(cases, state.get("focus"), rng)
+    emulator, held_out = noise.cross_fitted(cases, focus, rng)
+    population, draws, cube = _sampled(density_of(problem, emulator), sampler, rng)
+    x = problem.prior.coordinates(cube)
+    each = emulator.each(x)
+    found = check(x, each - each.mean(0), held_out, emulator.data_scores)
+    frame = emulator.frame
+    needed = 40 + 25 * frame.dim
+    cover = _runs_round(cases, x, 2 / design_alpha(frame.dim)) / (0.6 * needed)
+    cover = min(cover, 0.02 / max(np.mean(frame.wall(x) > 0), 1e-9))
+    run_worth = worth_near(cases, history, frame.terms(cases.x), flat_top(frame.ratio(cases.x)), frame.terms(x[:500]))
+    checked = Checked("noise", cube, draws.chains, _independent(draws), draws.log_mass, found, cover, run_worth)
+    return Fitted(checked, lambda cube: emulator(problem.prior.coordinates(cube)), population)
+
+
+def _by_outputs(
+    problem: Definition, history: History, cases: Replicates, state: State, sampler: str, rng: np.random.Generator
+) -> tuple[Fitted, float]:
+    training = training_runs(problem, history)
+    mean = fit_output_mean(problem, training, state.get("outputs", {}))[0]
+    focus = noise.first_focus(cases)
+    frame = fit_frame(cases.x, cases.joined, focus["centre"], focus["covariance"], len(cases.x) // 2)
+    survival = fit_survival(frame, training.x, training.failed_x[: 0 if problem.ignores_failures else None])
+
+    def emulator(x: Array) -> Array:
+        return mean(x, "posterior") + survival.log_chance(x)
+
+    density = density_of(problem, emulator, lambda x: mean.gradient(x, "posterior"))
+    population, draws, cube = _sampled(density, sampler, rng)
+    x = problem.prior.coordinates(cube)
+    own = mean(x, "posterior")
+    refits = mild.refitted(mean, training, float(np.median(own)), rng)
+    found = check(x, refits.each(x) - own, refits.held_out, refits.data_scores)
+    near = (mean(training.x, "posterior") > np.median(own) - 3 * (x.shape[1] + 6)).sum()
+    cover = near / (10 + 2 * x.shape[1])
+    checked = Checked("outputs", cube, draws.chains, _independent(draws), draws.log_mass, found, cover, mean.noise_limit)
+    return Fitted(checked, lambda cube: emulator(problem.prior.coordinates(cube)), population), mean.shared_error
+
+
+def _sampled(density: Density, sampler: str, rng: np.random.Generator) -> tuple[Population, Draws, Array]:
+    population = anneal(from_prior(density, rng), 1.0, rng)
+    draws = draw(population, DRAWS, sampler, rng)
+    pool = draws.cube[spread_order(draws.cube)]
+    return population, draws, rng.permutation(pool[systematic(np.ones(len(pool)), DRAWS, rng)])
+
+
+def _independent(draws: Draws) -> float:
+    return min(draws.independent, DRAWS)
+
+
+def _runs_round(cases: Replicates, x: Array, widening: float) -> float:
+    """How many runs lie in a frame round the draws x, with their covariance widened so much."""
+    covariance = widening * np.atleast_2d(np.cov(x.T)) + 1e-14 * np.eye(x.shape[1])
+    points = cases.x[np.unique(cases.runs, return_index=True)[1]]
+    return float(flat_top(fit_frame(x, x, x.mean(0), covariance, 0).ratio(points)).sum())
