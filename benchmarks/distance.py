@@ -29,3 +29,11 @@ def posterior_error(task: Task, reference: Array, points: Array, weights: Array 
         return np.arcsin(np.sqrt(np.hstack(list(task.probabilities(x).values()))))
 
     return max(mean_distance(reference, points), mean_distance(cells(reference), cells(points)))
+
+
+def input_error(reference: Array, points: Array, weights: Array | None = None) -> float:
+    """The same, for tasks with no closed form: the reference's principal axes stand in for the cell probabilities."""
+    exact, found = ((x - reference.mean(0)) / reference.std(0) for x in (reference, points))
+    axes = np.linalg.eigh(np.atleast_2d(np.cov(exact.T)))[1]
+    views = [zip((exact @ view).T, (found @ view).T, strict=True) for view in (np.eye(len(axes)), axes)]
+    return max(float(np.mean([wasserstein_distance(a, b, v_weights=weights) / a.std() for a, b in v])) for v in views)

@@ -14,7 +14,7 @@ from likecal.notes import Notes
 class Plan:
     """The next runs to make. A point that is repeated is a replicate."""
 
-    stage: str  # "wave", "refine", "sample", "predict" or "import"
+    stage: str  # "wave", "replicate", "refine", "sample", "predict" or "import"
     cube: Array  # (n, dim)
     inputs: Array  # (n, names)
     log_proposal: Array | None = None  # log(proposal density / prior density); None if the runs get no weight

@@ -10,6 +10,7 @@ class OutputState(TypedDict, total=False):
 
     shapes: dict[str, Array]  # each kernel's parameters
     inducing: dict[str, int]  # each kernel's number of inducing runs
+    shared_error: float  # the variance of the left-out errors that cells share
     searched_at: int  # the number of runs when the shapes were last searched for
 
 
@@ -38,6 +39,7 @@ class ContestState(TypedDict, total=False):
 
 
 class State(TypedDict, total=False):
+    focus: dict[str, Array]  # the centre and covariance round which the noise is emulated
     outputs: OutputState
     process: ProcessState  # on the targets that have no cells
     whole: ProcessState  # on all the targets
@@ -50,7 +52,7 @@ class Notes(TypedDict, total=False):
     # Of every batch that an emulator planned.
     state: State
     aim: str  # marks the problem that the batch was planned for
-    emulator: str  # which did the work: "outputs", "likelihood", "both" or "none"
+    emulator: str  # which did the work: "outputs", "likelihood", "both", "noise" or "none"
     alpha: float  # the temperature of the proposal
     ess: float  # before this batch
     predicted: Array  # each run's log-likelihood, by the emulator

@@ -5,6 +5,7 @@ Where there are too many inputs or outputs for one figure, it shows the most inf
 """
 
 from likecal.reporting.figures.diagnostics import chains, predicted_observed, weights
+from likecal.reporting.figures.emulator_check import emulator_check
 from likecal.reporting.figures.emulators import active_inputs, slices, validation
 from likecal.reporting.figures.lattice import lattice
 from likecal.reporting.figures.posterior import pairs, prior_posterior, profile
@@ -15,6 +16,7 @@ from likecal.reporting.figures.waves import input_pairs, output_pairs, space_rem
 __all__ = [
     "active_inputs",
     "chains",
+    "emulator_check",
     "error_bars",
     "fit",
     "input_pairs",

@@ -28,7 +28,7 @@ class AskTell:
         Its simulator may be None.
     store : path
         The folder that keeps the plans and the results.
-    budget, seed, ess, scenarios, runs, **settings
+    budget, seed, ess, scenarios, runs, basis, failures, **settings
         As for `calibrate`.
     region : Region or "match", optional
         A region to calibrate in. With "match", the runs of a history match are asked for first, outside the budget.
@@ -56,6 +56,8 @@ class AskTell:
         region: Region | str | None = None,
         match: Mapping[str, Any] | None = None,
         runs: pd.DataFrame | None = None,
+        basis: str = "auto",
+        failures: str = "impossible",
         **settings: Any,
     ) -> None:
         if store is None:
@@ -63,7 +65,19 @@ class AskTell:
         match_first = isinstance(region, str) and region == "match"
         if match is not None and not (match_first and isinstance(match, Mapping)):
             raise LikecalError('match holds the arguments of a history match by name, and goes with region="match".')
-        self._inside = partial(Setup, problem, budget, seed, store, ess, scenarios, runs=runs, settings=settings)
+        self._inside = partial(
+            Setup,
+            problem,
+            budget,
+            seed,
+            store,
+            ess,
+            scenarios,
+            runs=runs,
+            settings=settings,
+            basis=basis,
+            failures=failures,
+        )
         self._setup = self._inside(None if match_first else region)
         self._store = self._setup.study.store or store
         self._match = MatchSetup.given(problem, self._store, {"seed": seed, **(match or {})}) if match_first else None
@@ -102,7 +116,7 @@ class AskTell:
         """The posterior from the batches that are complete."""
         setup = self._calibration()
         with setup.job() as job:
-            return setup.posterior(job.history)
+            return setup.posterior(job)
 
     def _ask_for_match(self) -> pd.DataFrame:
         """Once the match needs no more runs, the calibration is set up inside its region."""

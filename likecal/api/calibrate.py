@@ -11,20 +11,23 @@ import pandas as pd
 from likecal.api.posterior import Posterior
 from likecal.api.problem import Problem
 from likecal.api.region import Region
-from likecal.calibration.planner import CalibrationPlanner
-from likecal.calibration.study import TRACK, Study
-from likecal.errors import LikecalError, whole_number
+from likecal.arrays import Record
+from likecal.calibration.basis import BasisPlanner
+from likecal.calibration.study import BASES, FAILURES, TRACK, Study
+from likecal.errors import LikecalError, did_you_mean, whole_number
 from likecal.files import PathLike, as_path
 from likecal.handles import unwrapped, wrapped
 from likecal.history import Batch, History, Plan
 from likecal.matching.result import Match, load_region
-from likecal.posterior.result import Result
+from likecal.posterior.result import Result, kept, with_stored
 from likecal.problem.definition import Definition, checked_problem, describe_problem, read_again
 from likecal.problem.revision import scenario_problems
 from likecal.runs.job import Execution, Job, open_job, read_store
 from likecal.runs.run_tables import history_from_table
 from likecal.store.codec import alike, as_stored
 from likecal.store.problem_changes import breaking_changes
+from likecal.surrogate.checked.cases import has_cells
+from likecal.surrogate.checked.posterior import can_check, fewest_runs
 from likecal.surrogate.settings import Settings, positive
 
 
@@ -38,6 +41,8 @@ def calibrate(
     scenarios: Mapping[str, Mapping[str, Any]] | None = None,
     region: Region | None = None,
     runs: pd.DataFrame | None = None,
+    basis: str = "auto",
+    failures: str = "impossible",
     workers: int = 1,
     executor: Any = None,
     timeout: float | None = None,
@@ -47,20 +52,50 @@ def calibrate(
 ) -> Posterior:
     """The posterior of the inputs, from at most `budget` calls of the simulator.
 
-    `store` is a folder that keeps each run as it ends; the same call then resumes. `ess` stops early at that effective
-    sample size. `scenarios` names other λs, by target, that the runs should cover. `region`, from `history_match`,
-    takes the place of the waves, and `runs` is a table of earlier runs; both train the emulator, outside the budget.
+    Parameters
+    ----------
+    problem : Problem
+    budget : int
+        The most runs. All are spent unless `ess` is given. With 0, the posterior comes from `runs` alone.
+    seed : int
+        The source of every random number.
+    store : path, optional
+        A folder that keeps each run as it ends. The same call then resumes.
+    ess : float, optional
+        Stop as soon as the result is worth this many exact draws.
+    scenarios : mapping, optional
+        Other λs that the runs should cover, as `{name: {target: λ}}`.
+    region : Region, optional
+        From `history_match`, in place of the first waves. Its runs train the emulator, outside the budget.
+    runs : DataFrame, optional
+        Runs that were made elsewhere. They too train the emulator, outside the budget.
+    basis : {"auto", "runs", "emulator"}
+        What the result rests on: importance weights from real runs, or an emulator that is checked against runs that
+        it never saw. "auto" takes the weights wherever the budget can make them reliable.
+    failures : {"impossible", "ignore"}
+        Whether a failed run has likelihood zero, or says nothing about its inputs. To condition on an outbreak's
+        taking off, return None when it does not, and use "ignore".
+    workers, executor : optional
+        Make the runs on this many local processes, or through an executor such as a Dask client.
+    timeout, retries : optional
+        A run that takes over `timeout` seconds fails, and a failed one is tried `retries` more times.
+    progress : bool, optional
+        Whether to show a bar. By default, on a terminal.
+    **settings
+        The method needs no tuning, but takes waves, wave_rule, cutoff, mean, kernel, sampler, candidates, max_pivots,
+        pivot_threshold, alphas and min_batch.
 
-    Runs are made on `workers` local processes, or by an `executor`. One that takes over `timeout` seconds fails, and a
-    failed one is tried `retries` more times.
-
-    The method needs no tuning, but takes the `settings` waves, wave_rule, cutoff, mean, kernel, sampler, candidates,
-    max_pivots, pivot_threshold, alphas and min_batch; see docs/api.md.
+    Examples
+    --------
+    >>> posterior = lc.calibrate(problem, budget=1000, seed=1, store="results")
+    >>> posterior.reliable, posterior.basis
     """
     how = Execution(workers, executor, timeout, retries, progress)
-    setup = Setup(problem, budget, seed, store, ess, scenarios, region, runs, settings)
+    setup = Setup(problem, budget, seed, store, ess, scenarios, region, runs, settings, basis, failures)
     with setup.job() as job:
-        return setup.posterior(job.drive(setup.planner, how, setup.budget))
+        if setup.budget:
+            job.drive(setup.planner, how, setup.budget)
+        return setup.posterior(job)
 
 
 def load(store: PathLike, problem: Problem | None = None) -> Any:
@@ -79,14 +114,16 @@ def load(store: PathLike, problem: Problem | None = None) -> Any:
             raise LikecalError(f"The runs in {store} were made for another problem: {'; '.join(changes)}.")
     known = replace(given, targets=stored.problem.targets, new_prior=None) if given else stored.problem
     aims = stored.records.get("aims", {})
+    known = replace(known, ignores_failures=aims.get("failures") == "ignore")
     study = Study(known, stored.seed, Settings(**stored.settings), as_path(store).absolute(), aims.get("scenarios", {}))
-    return _posterior(replace(study, wanted_ess=aims.get("ess")), stored.history)
+    study = replace(study, wanted_ess=aims.get("ess"), basis=aims.get("basis", "runs"))  # format 1 knew only weights
+    return wrapped(Posterior, _result(study, stored.history, stored.records.get("checked")))
 
 
-def _posterior(study: Study, history: History) -> Posterior:
+def _result(study: Study, history: History, checked: Record | None) -> Result:
     if not history.batches:
         raise LikecalError(f"No batch of runs in {study.store} has finished yet. Carry on with the calibration first.")
-    return wrapped(Posterior, Result(study, study.problem, history))
+    return with_stored(Result(study, study.problem, history), checked)
 
 
 class Setup:
@@ -103,9 +140,14 @@ class Setup:
         region: Any,
         runs: pd.DataFrame | None,
         settings: Mapping[str, Any],
+        basis: str,
+        failures: str,
     ) -> None:
-        problem, region = checked_problem(problem), unwrapped(region)
-        self.budget = whole_number("budget", budget, 2)
+        for name, value, choices in ("basis", basis, BASES), ("failures", failures, FAILURES):
+            if not isinstance(value, str) or value not in choices:
+                raise LikecalError(f"{name} cannot be {value!r}. {did_you_mean(value, choices)}")
+        problem, region = replace(checked_problem(problem), ignores_failures=failures == "ignore"), unwrapped(region)
+        self.budget = whole_number("budget", budget, 2 if budget or (runs is None and region is None) else 0)
         scenario_problems(problem, scenarios or {})
         lams = {
             str(name): {target: np.asarray(value, float).tolist() for target, value in lam.items()}
@@ -116,23 +158,46 @@ class Setup:
             None if store is None else as_path(store).absolute(),
         )
         self.study = Study(
-            problem, whole_number("seed", seed, 0), Settings.given(settings), folder, lams, region, wanted
+            problem, whole_number("seed", seed, 0), Settings.given(settings), folder, lams, region, wanted, basis
         )
         self.earlier = _runs_of(region, problem) + (History() if runs is None else history_from_table(problem, runs))
-        self.planner = CalibrationPlanner(self.study, problem, self.budget)
+        self.planner = BasisPlanner(self.study, problem, self.budget)
+        if basis == "emulator" or not self.budget:
+            _check_emulable(self.study, None if self.budget else self.earlier)
 
     @contextmanager
     def job(self) -> Iterator[Job]:
         study = self.study
         with open_job(study.problem, study.store, TRACK, study.seed, study.settings.describe()) as job:
             job.adopt(self.earlier)
-            aims = {"scenarios": study.scenarios, "ess": study.wanted_ess}
+            aims: Record = {"scenarios": study.scenarios, "ess": study.wanted_ess, "basis": study.basis}
+            aims["failures"] = FAILURES[study.problem.ignores_failures]
             if job.get("aims") != aims:
                 job.put("aims", aims)
             yield job
 
-    def posterior(self, history: History) -> Posterior:
-        return _posterior(self.study, history)
+    def posterior(self, job: Job) -> Posterior:
+        result = _result(self.study, job.history, job.get("checked"))
+        if self.planner.last_fit and self.planner.last_fit[0] == len(job.history.batches):
+            result = replace(result, known=self.planner.last_fit[1])
+        return wrapped(Posterior, kept(result, job))
+
+
+def _check_emulable(study: Study, all_runs: History | None) -> None:
+    """`all_runs` is given if there will be no others."""
+    why = 'basis="emulator"' if all_runs is None else "budget=0"
+    if study.basis == "runs":
+        raise LikecalError('Runs that were made elsewhere have no importance weights. With budget=0, use basis="auto".')
+    if not has_cells(study.problem):
+        raise LikecalError(
+            f"{why} needs the outputs behind a likelihood, and a LogLikelihood target has none. Give a budget and "
+            'basis="auto", for importance weights.'
+        )
+    if all_runs is not None and not can_check(study.problem, all_runs):
+        raise LikecalError(
+            f"{why} needs at least {fewest_runs(study.problem):,} earlier runs that finished inside the priors, and "
+            f"there are {(~all_runs.failed).sum():,}. Give more runs, or a budget."
+        )
 
 
 def _runs_of(region: Match | None, problem: Definition) -> History:

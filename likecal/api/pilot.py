@@ -10,7 +10,7 @@ from likecal.api.problem import Problem
 from likecal.calibration.pilot_runs import Trial
 from likecal.errors import LikecalError, did_you_mean, whole_number
 from likecal.handles import Handle, wrapped
-from likecal.history import Plan
+from likecal.history import History, Plan
 from likecal.problem.counts import CountTarget
 from likecal.problem.definition import checked_problem, target_named
 from likecal.runs.job import Execution, open_job
@@ -71,32 +71,77 @@ class Pilot(Handle[Trial]):
             )
         return float(2 * np.sqrt(target.unit_variance(value) / size) / value)
 
+    def _notes(self) -> str:
+        noise = self._record.noise
+        if noise is None or noise.mild:
+            return KEY
+        return (
+            f"{KEY} Runs at the same inputs differ by more than the likelihood allows: to importance weights, one is "
+            f"worth very roughly {noise.worth:.1g} of an exact draw. If that is too little for the budget, calibrate "
+            "emulates the noise."
+        )
+
     def __repr__(self) -> str:
-        return self.table.to_string(index=False, float_format="{:.4g}".format, max_rows=60) + f"\n{KEY}"
+        return self.table.to_string(index=False, float_format="{:.4g}".format, max_rows=60) + f"\n{self._notes()}"
 
     def _repr_html_(self) -> str:
-        return self.table.to_html(index=False, float_format="{:.4g}".format, max_rows=60) + f"<p>{KEY}</p>"
+        return self.table.to_html(index=False, float_format="{:.4g}".format, max_rows=60) + f"<p>{self._notes()}</p>"
 
 
 def pilot(
-    problem: Problem, runs: int = 20, *, at: Mapping[str, float] | None = None, seed: int = 0, **execution: Any
+    problem: Problem,
+    runs: int = 20,
+    *,
+    at: Mapping[str, float] | None = None,
+    replicates: int = 6,
+    seed: int = 0,
+    **execution: Any,
 ) -> Pilot:
-    """Make a few runs over the prior, or one `at` given inputs, and measure the error bars at the best.
+    """Make a few runs, and measure the error bars and the simulator's noise at the best.
 
-    `execution` takes `workers`, `executor`, `timeout`, `retries` and `progress`, as `calibrate` does.
+    Parameters
+    ----------
+    problem : Problem
+    runs : int
+        How many to spread over the prior.
+    at : mapping, optional
+        Inputs for one run, in place of those.
+    replicates : int
+        How many more runs to make at the best inputs, to measure the noise.
+    seed : int
+    **execution
+        `workers`, `executor`, `timeout`, `retries` and `progress`, as for `calibrate`.
+
+    Examples
+    --------
+    >>> trial = lc.pilot(problem, runs=20)
+    >>> trial.lam_for("cases", error=0.1)
     """
     definition = checked_problem(problem)
-    prior, how = definition.prior, Execution.given(execution, "runs", "at", "seed")
+    prior, how = definition.prior, Execution.given(execution, "runs", "at", "replicates", "seed")
+    replicates = whole_number("replicates", replicates, 0)
     if at is None:
         cube = latin_hypercube(prior, whole_number("runs", runs, 1), generator(whole_number("seed", seed, 0), "pilot"))
     else:
         cube = prior.to_cube(prior.read_frame(at))
         if np.isnan(cube).any():
             raise LikecalError(f"at: {prior.axes[np.nonzero(np.isnan(cube))[1][0]]!r} is outside its prior.")
-    plan = Plan("wave", cube, prior.to_inputs(cube))
+    first = Plan("wave", cube, prior.to_inputs(cube))
+
+    def best(history: History) -> int:
+        training = training_runs(definition, History(history.batches[:1]))
+        return int(training.rows[training.deviance.argmin()])
+
+    def planner(history: History) -> Plan | None:
+        if not history.batches:
+            return first
+        if len(history.batches) > 1 or history.failed.all() or not replicates:
+            return None
+        rows = np.full(replicates, best(history))
+        return Plan("replicate", first.cube[rows], first.inputs[rows])
+
     with open_job(definition, None, "pilot", seed, {}) as job:
-        history = job.drive(lambda so_far: None if so_far.batches else plan, how, len(plan))
+        history = job.drive(planner, how, len(first) + replicates)
     if history.failed.all():
         raise LikecalError(f"Every pilot run failed. The first said:\n{history.runs[0].message}")
-    training = training_runs(definition, history)
-    return wrapped(Pilot, Trial(definition, training.outputs[int(training.deviance.argmin())]))
+    return wrapped(Pilot, Trial(definition, history.outputs[best(history)] or {}, history.only("replicate")))

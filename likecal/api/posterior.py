@@ -20,7 +20,7 @@ from likecal.simulators.execution import Execution
 
 
 class Posterior(Handle[Result]):
-    """Real runs with importance weights. Get one from `calibrate` or `load`; its methods return new objects."""
+    """The posterior of the inputs. Get one from `calibrate` or `load`; its methods return new objects."""
 
     @property
     def problem(self) -> Problem:
@@ -28,8 +28,13 @@ class Posterior(Handle[Result]):
         return wrapped(Problem, self._record.problem)
 
     @property
+    def basis(self) -> str:
+        """What the result rests on: "runs", for their importance weights, or the checked "emulator"."""
+        return self._record.basis
+
+    @property
     def points(self) -> pd.DataFrame:
-        """The inputs of the weighted runs."""
+        """The inputs of the weighted runs, or of 4,000 draws from the checked emulator."""
         return self._record.points
 
     @property
@@ -39,12 +44,12 @@ class Posterior(Handle[Result]):
 
     @property
     def ess(self) -> float:
-        """The effective sample size: how many exact, independent draws the weighted runs are worth."""
+        """The effective sample size: how many exact, independent draws the result is worth."""
         return self._record.ess
 
     @property
     def pareto_k(self) -> float:
-        """How heavy the tail of the weights is. Above 0.7 they cannot be trusted."""
+        """How heavy the tail of the weights is. Above 0.7 they cannot be trusted. NaN on the emulator basis."""
         return self._record.pareto_k
 
     @property
@@ -72,11 +77,11 @@ class Posterior(Handle[Result]):
         return self._record.warnings
 
     def draws(self, size: int = 1000, *, seed: int | None = None) -> pd.DataFrame:
-        """Equally weighted draws. They repeat runs, and are worth no more than `ess` however many there are."""
+        """Equally weighted draws. They repeat points, and are worth no more than `ess` however many there are."""
         return self._record.draws(size, seed=seed)
 
     def emulated_draws(self, size: int = 4000, *, seed: int | None = None) -> pd.DataFrame:
-        """Draws from the emulator alone, for budgets too small for reliable weights. Nothing corrects its errors."""
+        """Fresh draws from the emulator. Only on the emulator basis does `reliable` vouch for them."""
         return self._record.emulated_draws(size, seed=seed)
 
     def summary(self, output: str | None = None) -> pd.DataFrame:

@@ -1,7 +1,5 @@
 """Whether runs are planned for importance weights or for an emulator of the noise, and when either is good enough."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from likecal.calibration.planner import CalibrationPlanner, last_notes, runs_spent
@@ -42,7 +40,7 @@ class BasisPlanner:
     def __init__(self, study: Study, problem: Definition, budget: int, stop_early: bool = True) -> None:
         self._study, self._problem, self._budget = study, problem, budget
         self._wanted_ess = study.wanted_ess if stop_early else None
-        self._emulating = study.basis != "runs" and study.settings.mean != "constant" and has_cells(problem)
+        self._emulating = study.settings.mean != "constant" and has_cells(problem)
         # An emulator that is to be the answer stops by its own check, and not by the weights.
         self._weighted = CalibrationPlanner(study, problem, budget, stop_early and study.basis != "emulator")
         self._weights: Weights | None = None
@@ -64,8 +62,8 @@ class BasisPlanner:
         return plan and (self._replicates(history, plan, level) or plan)
 
     def _weights_will_do(self, history: History, weights: Weights, level: NoiseLevel) -> bool:
-        if self._study.basis == "emulator":
-            return False
+        if self._study.basis != "auto":
+            return self._study.basis == "runs"
         worth = level.worth
         if weights.sizes.sum() > TELLING_SHARE * self._budget:
             worth = min(worth, 2 * max(batch.ess / len(batch.rows) for batch in weights.batches[-2:]))
@@ -75,10 +73,8 @@ class BasisPlanner:
         wanted, last = self._wanted_ess, last_notes(history)
         if not wanted or not last or history.batches[-1].plan.stage == "replicate":
             return False
-        if self._study.basis == "auto" and weights.ess >= wanted and weights.pareto_k < MOST_PARETO_K:
-            return True
-        if self._study.basis == "auto" and not noisy:
-            return False
+        if self._study.basis != "emulator" and (not noisy or weights.ess >= LEAST_ESS):
+            return weights.ess >= wanted and weights.pareto_k < MOST_PARETO_K
         fitted = fit_checked(self._problem, history, self._study.seed, last["state"], self._study.settings.sampler)
         self.last_fit = len(history.batches), fitted
         return fitted.checked.ess >= max(wanted, LEAST_ESS)
@@ -107,7 +103,7 @@ class BasisPlanner:
         for each in problem, *scenarios:
             cases = replicates(each, history)
             density = density_of(each, rough_emulator(cases, state.get("focus") or first_focus(cases), rng))
-            flat = anneal(from_prior(density, rng), DEFENSIVE_ALPHA * alpha, rng)
+            flat = anneal(from_prior(density, rng, FEW_PARTICLES), DEFENSIVE_ALPHA * alpha, rng)
             tempered.append(Tempered(flat, anneal(flat, alpha, rng)))
         cube, log_proposal, sampled = propose(tempered, size, "smc", None, rng)
         notes: Notes = {

@@ -2,10 +2,17 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+from scipy.stats import chi2
 
-from likecal.arrays import Outputs
+from likecal.arrays import Array, Outputs
+from likecal.history import History
 from likecal.problem.definition import Definition
+from likecal.surrogate.checked.cases import has_cells
+from likecal.surrogate.checked.level import NoiseLevel, measured
+
+BY_CHANCE = 0.002  # of a cell's replicates varying so much more than counting alone explains
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,6 +21,7 @@ class Trial:
 
     problem: Definition
     run: Outputs  # the best
+    repeats: History  # fresh runs at its inputs
 
     @property
     def table(self) -> pd.DataFrame:
@@ -21,6 +29,21 @@ class Trial:
         tables = []
         for name, target in self.problem.targets.items():
             values = {"observed": target.estimate, "simulated": target.values(self.run[name]).mean(0)}
-            bars = target.error_bars(self.run[name])
+            bars = self._widened(name, target.error_bars(self.run[name]))
             tables.append(pd.DataFrame({"target": name, "cell": target.labels, **values, **bars})[target.present])
         return pd.concat(tables, ignore_index=True)
+
+    @property
+    def noise(self) -> NoiseLevel | None:
+        return measured(self.problem, self.repeats) if has_cells(self.problem) and len(self.repeats) else None
+
+    def _widened(self, name: str, bars: dict[str, Array]) -> dict[str, Array]:
+        """The simulator's share is that of counting, unless the repeats show that it is surely more."""
+        target = self.problem.targets[name]
+        values = [target.values(run[name]) for run in self.repeats.outputs if run]
+        if len(values) < 2:
+            return bars
+        rows = np.vstack(values)
+        seen, counting = 4 * rows.var(0, ddof=1), bars["simulator"] ** 2 - bars["data"] ** 2
+        more = np.where(seen * (len(rows) - 1) > counting * chi2.isf(BY_CHANCE, len(rows) - 1), seen - counting, 0)
+        return {part: width if part == "data" else np.sqrt(width**2 + more) for part, width in bars.items()}

@@ -145,7 +145,9 @@ class CalibrationPlanner:
         return Plan("refine", cube, self._problem.prior.to_inputs(cube), notes=notes) if len(cube) else None
 
     def _emulator_is_all(self, step: _Step) -> bool:
-        """Whether the budget is too small for reliable weights, so that the user has only the emulator's draws."""
+        """Whether the budget is too small for reliable weights, or the emulator is to be the answer in any case."""
+        if self._study.basis == "emulator":
+            return True
         reach = step.weights.ess + (self._budget - step.spent) * max(step.surrogate.noise_limit, 0.4)
         return reach < LEAST_ESS and step.weights.ess < 20 and not self._wanted_ess
 

@@ -24,10 +24,18 @@ class Front:
     _fitted: int = 0  # how many batches the region has seen
 
     @property
+    def _brief(self) -> bool:
+        """An emulator that stops as soon as it is good enough may need far less than the budget."""
+        return self.study.basis == "emulator" and self.study.wanted_ess is not None
+
+    @property
     def size(self) -> int:
         """Runs in a wave. The waves together take at most a third of the budget."""
         size = max(
-            6 * self.study.problem.prior.dim, 20, min(self.budget // 25, 1000), self.study.settings.min_batch or 0
+            6 * self.study.problem.prior.dim,
+            20,
+            min(self.budget // 25, 1000) * (not self._brief),
+            self.study.settings.min_batch or 0,
         )
         return max(min(size, self.budget // (3 * max(self.study.settings.waves or 1, 1))), min(self.budget // 2, 5))
 
@@ -35,7 +43,7 @@ class Front:
     def waves(self) -> int:
         if self.study.settings.waves is not None:
             return self.study.settings.waves
-        return 0 if self.study.region else 2 if self.budget >= 20 * self.size else 1
+        return 0 if self.study.region else 2 if self.budget >= 20 * self.size and not self._brief else 1
 
     def plan(self, history: History, rng: np.random.Generator) -> Plan | None:
         """The next wave, or None once they are over. A region's runs, if there are enough, stand in for the first."""

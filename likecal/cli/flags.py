@@ -15,7 +15,7 @@ def results_folder(options: Namespace) -> Path:
 
 def overridden(arguments: dict[str, Any], options: Namespace) -> dict[str, Any]:
     """The study's settings, with the flags in their place."""
-    flags = {name: getattr(options, name, None) for name in ("budget", "seed", "ess", "workers")}
+    flags = {name: getattr(options, name, None) for name in ("budget", "seed", "ess", "basis", "workers")}
     return arguments | {name: value for name, value in flags.items() if value is not None}
 
 

@@ -98,6 +98,7 @@ def _budget(add: Add) -> None:
 
 def _calibration(add: Add) -> None:
     add("--ess", type=float, metavar="N", help="stop at this effective sample size")
+    add("--basis", choices=("auto", "runs", "emulator"), help="importance weights, or the checked emulator")
     add("--lam", **_LAM)
 
 

@@ -33,7 +33,10 @@ def check_command(options: Namespace) -> None:
     study = load_study(options.study)
     problem, arguments = study.problem, overridden(study.calibration, options)
     Settings(**{key: arguments[key] for key in SETTINGS_KEYS if key in arguments})
-    budget, seed = whole_number("budget", arguments.get("budget", 2000), 1), arguments.get("seed", 0)
+    budget, seed = (
+        whole_number("budget", arguments.get("budget", 2000), 0 if "runs" in arguments else 1),
+        arguments.get("seed", 0),
+    )
     how = {key: arguments[key] for key in EXECUTION_KEYS if key in arguments}
     execution = Execution(**how, progress=False)
     if options.pilot is not None:

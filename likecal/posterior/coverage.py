@@ -27,7 +27,7 @@ EMULATOR_ALLOWANCE, SAMPLING_ALLOWANCE = 0.12, 3.0  # a gap of a + b / √ESS st
 def shortfalls(emulated: Emulated, weights: Weights, runs: WeightedRuns) -> Iterator[str]:
     """Clauses that say how the runs fall short of the posterior; none if they cover it."""
     problem, aim = emulated.problem, aim_of(emulated.problem)
-    yield from _beyond_old_prior(problem, runs)
+    yield from beyond_old_prior(problem, runs)
     planned = [batch.aim == aim or aim in batch.batch.plan.notes.get("covers", ()) for batch in weights.batches]
     if all(planned) or weights.shares @ planned > 0.5:
         return
@@ -59,8 +59,8 @@ def second_opinion(emulated: Emulated, weights: Weights, runs: WeightedRuns) -> 
 
 
 def _disagreement(emulated: Emulated, weights: Weights, runs: WeightedRuns) -> Iterator[str]:
-    cube, surrogate = emulated.draws.cube, emulated.surrogate
-    expected, found = (np.column_stack([points, surrogate.log_likelihood(points)]) for points in (cube, runs.cube))
+    cube = emulated.draws.cube
+    expected, found = (np.column_stack([points, emulated.log_likelihood(points)]) for points in (cube, runs.cube))
     gaps = [
         wasserstein_distance(a, b, v_weights=runs.weights) / (a.std() + 1e-3)
         for a, b in zip(expected.T, found.T, strict=True)
@@ -70,7 +70,7 @@ def _disagreement(emulated: Emulated, weights: Weights, runs: WeightedRuns) -> I
         yield f"they differ from the emulator's posterior by {max(gaps):.2g} standard deviations in {name}"
 
 
-def _beyond_old_prior(problem: Definition, runs: WeightedRuns) -> Iterator[str]:
+def beyond_old_prior(problem: Definition, runs: WeightedRuns) -> Iterator[str]:
     """No run lies outside the old prior, which matters if the new one reaches there and the posterior is near."""
     old, new = problem.prior, problem.new_prior
     if new is None:

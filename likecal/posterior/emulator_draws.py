@@ -1,5 +1,6 @@
 """The posterior according to the last emulator, uncorrected by weights."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from likecal.sampling.draws import Draws, draw
 from likecal.sampling.resampling import spread_order, systematic
 from likecal.sampling.smc import Population, anneal, from_prior
 from likecal.seeds import generator
+from likecal.surrogate.checked.posterior import Fitted
 from likecal.surrogate.likelihood import Surrogate, fit_surrogate
 
 
@@ -25,6 +27,10 @@ class Emulated:
     study: Study
     problem: Definition
     history: History
+    checked: Callable[[], Fitted] | None = None  # gives the emulator to use in place of the planner's
+
+    def log_likelihood(self, cube: Array) -> Array:
+        return self.checked().log_likelihood(cube) if self.checked else self.surrogate.log_likelihood(cube)
 
     @cached_property
     def surrogate(self) -> Surrogate:
@@ -35,6 +41,8 @@ class Emulated:
 
     @cached_property
     def population(self) -> Population:
+        if self.checked:
+            return self.checked().population
         rng = generator(self.study.seed, "emulated")
         with threadpool_limits(1):
             return anneal(from_prior(self.surrogate.density("posterior"), rng), 1.0, rng)

@@ -1,27 +1,36 @@
 """What a calibration has found."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
-from likecal.arrays import Array
-from likecal.calibration.planner import CalibrationPlanner, runs_spent
+from likecal.arrays import Array, Record
+from likecal.calibration.basis import BasisPlanner
+from likecal.calibration.planner import last_notes, runs_spent
 from likecal.calibration.study import TRACK, Study
-from likecal.calibration.weights import Weights, weigh
+from likecal.calibration.weights import LEAST_ESS, Weights, weigh
 from likecal.errors import LikecalError, whole_number
 from likecal.history import History
-from likecal.posterior.coverage import extension_advice, second_opinion, shortfalls
+from likecal.posterior.conditional import conditional_runs
+from likecal.posterior.coverage import beyond_old_prior, extension_advice, second_opinion, shortfalls
 from likecal.posterior.emulator_draws import Emulated
+from likecal.posterior.failures import as_finished, failure_note
 from likecal.posterior.notices import notices
 from likecal.posterior.source_fit import SourceFit, source_fits
-from likecal.posterior.verdict import Finding, judge
+from likecal.posterior.verdict import Finding, misfit, of_emulator, of_noise, of_weights, sound
 from likecal.posterior.weighted_runs import WeightedRuns, summarise, weighted_runs
-from likecal.problem.definition import Definition
+from likecal.problem.definition import Definition, missing_notes
+from likecal.problem.joint import StoredJointPrior
+from likecal.problem.revision import aim_of
 from likecal.problem.target import cell_names
-from likecal.runs.job import Execution, open_job
+from likecal.runs.job import Execution, Job, open_job
 from likecal.seeds import generator
+from likecal.surrogate.checked.posterior import Checked, Fitted, can_check, fit_checked
+from likecal.surrogate.checked.worth import run_worth
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +40,48 @@ class Result:
     study: Study
     problem: Definition
     history: History
+    known: Checked | Fitted | None = None  # for this problem and these runs, from the store or the planner
 
     @cached_property
     def importance(self) -> Weights:
-        return weigh(self.problem, self.history)
+        return weigh(self.problem, as_finished(self.problem, self.history))
+
+    @cached_property
+    def basis(self) -> str:
+        """The weights wherever they pass. Otherwise the emulator, unless it is worth still less."""
+        if self.study.basis == "runs" or not self.can_emulate:
+            return "runs"
+        if self.study.basis == "emulator":
+            return "emulator"
+        if sound(self.importance) and not self._weights_shortfalls:
+            return "runs"
+        return "emulator" if self.checked.ess >= min(self.importance.ess, LEAST_ESS) else "runs"
+
+    @property
+    def can_emulate(self) -> bool:
+        at_hand = self.known is not None or not isinstance(self.problem.prior, StoredJointPrior)
+        wanted = self.study.settings.mean != "constant" or self.study.basis == "emulator" or not self.runs_used
+        return at_hand and wanted and can_check(self.problem, self.history)
+
+    @cached_property
+    def fitted(self) -> Fitted:
+        if isinstance(self.known, Fitted):
+            return self.known
+        state = last_notes(self.history).get("state", {})
+        with threadpool_limits(1):
+            return fit_checked(self.problem, self.history, self.study.seed, state, self.study.settings.sampler)
+
+    @property
+    def checked(self) -> Checked:
+        return self.known if isinstance(self.known, Checked) else self.fitted.checked
 
     @cached_property
     def emulated(self) -> Emulated:
-        return Emulated(self.study, self.problem, self.history)
+        return self._emulated(self.basis == "emulator")
+
+    def _emulated(self, checked: bool) -> Emulated:
+        checked |= last_notes(self.history).get("emulator") == "noise" and self.can_emulate
+        return Emulated(self.study, self.problem, self.history, (lambda: self.fitted) if checked else None)
 
     @property
     def points(self) -> pd.DataFrame:
@@ -50,11 +93,11 @@ class Result:
 
     @property
     def ess(self) -> float:
-        return self.importance.ess
+        return self.checked.ess if self.basis == "emulator" else self.importance.ess
 
     @property
     def pareto_k(self) -> float:
-        return self.importance.pareto_k
+        return np.nan if self.basis == "emulator" else self.importance.pareto_k
 
     @property
     def runs_used(self) -> int:
@@ -62,11 +105,11 @@ class Result:
 
     @property
     def log_evidence(self) -> float:
-        return self.importance.evidence[0]
+        return self.checked.log_evidence if self.basis == "emulator" else self.importance.evidence[0]
 
     @property
     def log_evidence_error(self) -> float:
-        return self.importance.evidence[1]
+        return self.checked.check.evidence_error if self.basis == "emulator" else self.importance.evidence[1]
 
     @property
     def reliable(self) -> bool:
@@ -103,7 +146,7 @@ class Result:
 
     def under(self, problem: Definition) -> "Result":
         """The same runs, weighted for another problem."""
-        return replace(self, problem=problem)
+        return Result(self.study, problem, self.history)
 
     def extended(self, budget: int, how: Execution) -> "Result":
         """After `budget` more runs, drawn for this result's own problem."""
@@ -114,11 +157,22 @@ class Result:
             if not len(job.history):
                 job.adopt(self.history)
             total = runs_spent(job.history) + budget
-            history = job.drive(CalibrationPlanner(study, self.problem, total, stop_early=False), how, total)
-        return Result(study, self.problem, history)
+            history = job.drive(BasisPlanner(study, self.problem, total, stop_early=False), how, total)
+            return (
+                kept(Result(study, self.problem, history), job)
+                if self.problem is study.problem
+                else Result(study, self.problem, history)
+            )
 
     @cached_property
     def sample(self) -> WeightedRuns:
+        if self.basis == "runs":
+            return self._weighted_runs
+        with threadpool_limits(1):
+            return conditional_runs(self.problem, self.history, self.checked, self.rng("conditional outputs", None))
+
+    @cached_property
+    def _weighted_runs(self) -> WeightedRuns:
         return weighted_runs(self.problem, self.history, self.importance)
 
     @cached_property
@@ -127,13 +181,38 @@ class Result:
 
     @cached_property
     def shortfalls(self) -> list[str]:
-        return list(shortfalls(self.emulated, self.importance, self.sample))
+        if self.basis == "runs":
+            return self._weights_shortfalls
+        elsewhere = self.checked.ess < LEAST_ESS and aim_of(self.problem) != aim_of(self.study.problem)
+        return [
+            *beyond_old_prior(self.problem, self.sample),
+            *["too few of them lie where they are needed"] * elsewhere,
+        ]
+
+    @cached_property
+    def _weights_shortfalls(self) -> list[str]:
+        return list(shortfalls(self._emulated(False), self.importance, self._weighted_runs))
+
+    @cached_property
+    def run_worth(self) -> float:
+        """The most that a run can add to the ESS of importance weights."""
+        return self.checked.run_worth if self.basis == "emulator" else run_worth(self.problem, self.history)
+
+    def _of_basis(self) -> Iterator[Finding]:
+        wanted = self.study.wanted_ess
+        if self.basis == "emulator":
+            yield from of_emulator(self.checked, wanted, len(self.history))
+            return
+        yield from of_weights(self.importance, wanted, self.run_worth)
+        short = not sound(self.importance) or self.ess < (wanted or 0)
+        yield from of_noise(self.run_worth, short, self.study.basis == "runs" and self.can_emulate)
+        yield from second_opinion(self.emulated, self.importance, self.sample)
 
     @cached_property
     def findings(self) -> list[Finding]:
-        findings = judge(self.problem, self.history, self.importance, self.fits, self.study.wanted_ess)
+        findings = [*misfit(self.fits, self.ess), *self._of_basis()]
+        findings += map(Finding, [*failure_note(self.problem, self.history), *missing_notes(self.problem)])
         findings += notices(self.history, self.sample, self.ess)
-        findings += second_opinion(self.emulated, self.importance, self.sample)
         if self.shortfalls:
             advice = extension_advice(self.study.problem, self.problem, self.runs_used)
             text = f"The runs were drawn for other settings, and do not cover these: {'; '.join(self.shortfalls)}."
@@ -149,4 +228,28 @@ class Result:
     @property
     def headline(self) -> str:
         verdict = "reliable" if self.reliable else "NOT RELIABLE"
-        return f"Posterior, {verdict}: ESS {self.ess:.0f} from {self.runs_used:,} runs, Pareto k {self.pareto_k:.2f}"
+        runs = f"{self.runs_used:,} runs" if self.runs_used else f"{len(self.history):,} earlier runs"
+        basis = (
+            "by the checked emulator" if self.basis == "emulator" else f"by their weights, Pareto k {self.pareto_k:.2f}"
+        )
+        return f"Posterior, {verdict}: ESS {self.ess:.0f} from {runs}, {basis}"
+
+
+def kept(result: Result, job: Job) -> Result:
+    """Store an emulator's posterior. It then opens at once, and as it was, whatever later releases would fit."""
+    if result.study.store and result.basis == "emulator" and not isinstance(result.known, Checked):
+        job.put("checked", {"for": _mark(result), "checked": result.checked.describe()})
+    return result
+
+
+def with_stored(result: Result, record: Record | None) -> Result:
+    """`record` is what `kept` stored, which may have been for other data or fewer runs."""
+    if record is None or record["for"] != _mark(result):
+        return result
+    return replace(result, known=Checked.restored(record["checked"]))
+
+
+def _mark(result: Result) -> Record:
+    history, problem = result.history, result.problem
+    runs = {"runs": len(history), "failed": int(history.failed.sum())}
+    return runs | {"aim": aim_of(problem), "ignores_failures": problem.ignores_failures}

@@ -39,7 +39,15 @@ def compare(posterior: Result, scenarios: Any, grid: Any, outputs: str | Sequenc
         verdict = {"ess": result.ess, "pareto_k": result.pareto_k, "reliable": result.reliable}
         tables.append(table.rename_axis("quantity").reset_index().assign(**verdict))
         tables[-1].insert(0, "scenario", name)
-        verdicts.append({"scenario": name, **verdict, "covered": not result.shortfalls, "advice": _advice(result)})
+        verdicts.append(
+            {
+                "scenario": name,
+                **verdict,
+                "covered": not result.shortfalls,
+                "advice": _advice(result),
+                "basis": result.basis,
+            }
+        )
     return Comparison(pd.concat(tables, ignore_index=True), pd.DataFrame(verdicts))
 
 

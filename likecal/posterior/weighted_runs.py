@@ -54,10 +54,7 @@ class WeightedRuns:
 
     @property
     def other_outputs(self) -> list[str]:
-        """The names of the numeric outputs that are no target, and that every run gave in one shape."""
-        first = self.outputs[0]
-        numeric = [name for name in first if name not in self.problem.targets and first[name].dtype.kind == "f"]
-        return [n for n in numeric if all(n in run and run[n].shape == first[n].shape for run in self.outputs)]
+        return numeric_outputs(self.problem, self.outputs)
 
     def values(self, name: str, definer: Definition) -> pd.DataFrame:
         """One output, a column for each cell. A target of `definer` gives its proportions, rates or numbers."""
@@ -70,6 +67,13 @@ class WeightedRuns:
             raise LikecalError(f"No output {name!r} has numbers of one shape in every run. {did_you_mean(name, known)}")
         cells = np.stack([run[name] for run in self.outputs])
         return pd.DataFrame(cells.reshape(len(cells), -1), columns=cell_names(name, cells.shape[1:]))
+
+
+def numeric_outputs(problem: Definition, outputs: list[Outputs]) -> list[str]:
+    """The names of the numeric outputs that are no target, and that every run gave in one shape."""
+    first = outputs[0]
+    numeric = [name for name in first if name not in problem.targets and first[name].dtype.kind == "f"]
+    return [n for n in numeric if all(n in run and run[n].shape == first[n].shape for run in outputs)]
 
 
 def weighted_runs(problem: Definition, history: History, weights: Weights) -> WeightedRuns:

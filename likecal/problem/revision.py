@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ def revise(
     if not targets:
         raise LikecalError("Leaving out every target leaves the prior. Keep at least one.")
     new_prior = problem.new_prior if priors is None else _new_prior(problem, priors)
-    return Definition(problem.simulator, problem.prior, targets, new_prior)
+    return replace(problem, targets=targets, new_prior=new_prior)
 
 
 def scenario_problems(problem: Definition, scenarios: Any) -> dict[str, Definition]:

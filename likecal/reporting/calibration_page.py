@@ -8,29 +8,32 @@ import pandas as pd
 
 from likecal.posterior.result import Result
 from likecal.posterior.source_fit import SourceFit
-from likecal.posterior.verdict import LEAST_ESS, MOST_PARETO_K
+from likecal.posterior.verdict import TELLING_ESS, as_worth
 from likecal.problem.revision import aim_of
 from likecal.reporting.facts import varying_inputs
 from likecal.reporting.figures import diagnostics as diagnostics_figures
 from likecal.reporting.figures import posterior as posterior_figures
 from likecal.reporting.figures import targets as targets_figures
+from likecal.reporting.figures.emulator_check import emulator_check
 from likecal.reporting.figures.scales import decimals, number
 from likecal.reporting.page import MOST_ROWS, Answer, Page, PageTable, counted, table
 
-TELLING_ESS = 10  # with less, a poor fit may only mean a short search
+BASES = {"runs": "importance weights", "emulator": "checked emulator"}
 
 
 def calibration_page(posterior: Result) -> Page:
     poor = sorted((fit for fit in posterior.fits if fit.poor or fit.unmatched), key=lambda fit: -fit.typical)
     figures = {
+        "basis": BASES[posterior.basis],
         "effective sample size": f"{posterior.ess:,.0f}",
-        "Pareto k": decimals(posterior.pareto_k),
+        **({"Pareto k": decimals(posterior.pareto_k)} if posterior.basis == "runs" else {}),
         "runs used": f"{posterior.runs_used:,}",
         "runs failed": f"{posterior.history.failed.sum():,}",
     }
-    if posterior.ess:
+    if posterior.reliable:
         figures["log evidence"] = f"{decimals(posterior.log_evidence)} ± {decimals(posterior.log_evidence_error)}"
     pairs = [posterior_figures.pairs] if len(varying_inputs(posterior.problem)) > 1 else []
+    weighted = diagnostics_figures.predicted_observed, diagnostics_figures.weights
     return Page(
         "Calibration report",
         "bad" if not posterior.reliable else "mixed" if poor else "good",
@@ -42,8 +45,7 @@ def calibration_page(posterior: Result) -> Page:
             posterior_figures.prior_posterior,
             *pairs,
             posterior_figures.profile,
-            diagnostics_figures.predicted_observed,
-            diagnostics_figures.weights,
+            *(weighted if posterior.basis == "runs" else [emulator_check]),
             diagnostics_figures.chains,
         ],
         _settings(posterior),
@@ -55,28 +57,19 @@ def _trust(posterior: Result, poor: list[SourceFit]) -> Answer:
     if not posterior.reliable:
         text = "Do not report the numbers below."
         text += "" if posterior.ess else " They describe the runs that came nearest, and are no posterior."
-        return Answer(question, "No.", text, list(_reasons(posterior)) or ["A check of the sampler failed."])
+        return Answer(question, "No.", text, [finding.gist for finding in posterior.findings if finding.blocking])
     worth = (
-        f"The runs are worth {posterior.ess:,.0f} independent draws from the posterior, so each mean has a Monte "
-        f"Carlo error of about {number(posterior.ess**-0.5, 1)} of its standard deviation."
+        f"The result is worth {posterior.ess:,.0f} independent draws from the posterior, so each mean has an error of "
+        f"about {number(posterior.ess**-0.5, 1)} of its standard deviation."
     )
+    if posterior.basis == "emulator":
+        worth += (
+            " It rests on an emulator, which passed a check against runs that it was not fitted to. To importance "
+            f"weights, a run is worth at most {as_worth(posterior.run_worth).removeprefix('about ')} of a draw."
+        )
     if poor:
         return Answer(question, "The calculation, yes; the model, with care.", f"{worth} But not all the data fit.")
     return Answer(question, "Yes, given the model, the priors and the discrepancy that you allowed.", worth)
-
-
-def _reasons(posterior: Result) -> Iterator[str]:
-    if any(fit.unmatched for fit in posterior.fits):
-        yield "No run comes near to all the data."
-    if posterior.shortfalls:
-        yield "The runs were drawn for other settings, and do not cover these."
-    if not posterior.ess:
-        yield "No run has a weight."
-    elif posterior.ess < LEAST_ESS:
-        worth = counted(min(round(posterior.ess), LEAST_ESS - 1), "independent draw")
-        yield f"The runs are worth only {worth}, and {LEAST_ESS} are needed."
-    if MOST_PARETO_K < posterior.pareto_k < np.inf:
-        yield "A few runs carry too much of the weight."
 
 
 def _fit(posterior: Result, poor: list[SourceFit]) -> Answer:
@@ -109,7 +102,7 @@ def _inputs(posterior: Result) -> PageTable:
     labels = problem.prior.labels | (problem.new_prior or problem.prior).labels
     summary.loc[~summary.index.isin(varying_inputs(problem)), "sd"] = 0.0
     frame = summary.assign(prior=[labels[name] for name in summary.index]).reset_index(names="input")
-    return table("Inputs", frame, "Weighted summaries of the posterior.")
+    return table("Inputs", frame, "Summaries of the posterior.")
 
 
 def _sources(posterior: Result) -> PageTable:
@@ -129,12 +122,14 @@ def _sources(posterior: Result) -> PageTable:
 
 
 def _outputs(posterior: Result) -> Iterator[PageTable]:
-    runs = posterior.sample
+    runs, how = posterior.sample, ", by regression on the nearest runs" * (posterior.basis == "emulator")
     if names := [name for name in runs.other_outputs if runs.outputs[0][name].size == 1][:MOST_ROWS]:
         with np.errstate(invalid="ignore"):
             frame = pd.concat([posterior.summary(name) for name in names]).reset_index(names="output")
         yield table(
-            "Other outputs", frame, "Single numbers that are no target. posterior.summary(name) gives any other."
+            "Other outputs",
+            frame,
+            f"Single numbers that are no target, given the data{how}. posterior.summary(name) gives any other.",
         )
 
 

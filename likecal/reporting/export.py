@@ -11,7 +11,15 @@ from likecal import arviz_compat
 from likecal.arrays import Array
 from likecal.problem.definition import log_likelihoods
 from likecal.problem.target import Target
-from likecal.reporting.facts import draw_rows, emulator_chains, prior_draws, varying_inputs, versions, why_no_emulator
+from likecal.reporting.facts import (
+    draw_rows,
+    emulator_chains,
+    evidence,
+    prior_draws,
+    varying_inputs,
+    versions,
+    why_no_emulator,
+)
 
 if TYPE_CHECKING:
     from likecal.posterior.result import Result
@@ -19,7 +27,10 @@ if TYPE_CHECKING:
 RESERVED = ("chain", "draw", "sample", "run_id", "importance_weight", "column", "row_index", "col_index")
 PRIOR_DRAWS = 1000
 MOST_PREDICTED = 5_000_000  # values in the posterior predictive; a larger one is thinned
-RESAMPLED = "Resampled from weighted runs, with repeats. Trust the attributes ess and pareto_k; R-hat does not apply."
+NOTES = {
+    "runs": "Resampled from weighted runs, with repeats. Trust the attributes ess and pareto_k; R-hat does not apply.",
+    "emulator": "Drawn from the checked emulator. They are worth the attribute ess, and not what ArviZ would say.",
+}
 UNCORRECTED = "MCMC on the emulator alone, uncorrected by real runs. For checking the sampler, not for inference."
 
 
@@ -28,7 +39,7 @@ def to_arviz(posterior: "Result") -> Any:
     inputs = _netcdf_names(problem.inputs, set(RESERVED))
     varying = {name: inputs[name] for name in varying_inputs(problem)}
     groups = {
-        "posterior": _draws(posterior.points.iloc[rows], varying).assign_attrs(verdict, note=RESAMPLED),
+        "posterior": _draws(posterior.points.iloc[rows], varying).assign_attrs(verdict, note=NOTES[posterior.basis]),
         "prior": _draws(prior_draws(problem, PRIOR_DRAWS, posterior.rng("prior draws", None)), varying),
         **_data(posterior, rows, {name: inputs[name] for name in inputs if name not in varying}),
         **{name: group.assign_attrs(verdict) for name, group in _runs(posterior, rows, varying).items()},
@@ -39,11 +50,13 @@ def to_arviz(posterior: "Result") -> Any:
 
 
 def _runs(posterior: "Result", rows: Array, names: Mapping[str, str]) -> dict[str, Any]:
-    """The run behind each draw, and the weighted sample itself."""
+    """The run behind each draw, and the weighted sample itself. An emulator's draws have negative ids."""
     import xarray as xr
 
     runs = posterior.sample
     ids = np.array([posterior.history.runs[row].id for row in runs.rows])
+    if posterior.basis == "emulator":
+        ids = -1 - np.arange(len(ids))
     fits = log_likelihoods(posterior.problem, [runs.outputs[row] for row in rows])
     stats = {"run_id": (("chain", "draw"), ids[None, rows]), "run_log_likelihood": (("chain", "draw"), fits[None])}
     weighted = _variables(posterior.points, names, ("run_id",), (-1,)) | {"importance_weight": ("run_id", runs.weights)}
@@ -59,8 +72,8 @@ def _verdict(posterior: "Result") -> dict[str, Any]:
         "ess": posterior.ess,
         "pareto_k": posterior.pareto_k,
         "runs_used": posterior.runs_used,
-        "log_evidence": posterior.log_evidence,
-        "log_evidence_error": posterior.log_evidence_error,
+        **evidence(posterior),
+        "basis": posterior.basis,
         "reliable": int(posterior.reliable),
         "warnings": _printable("\n".join(posterior.warnings) or "none"),
     }

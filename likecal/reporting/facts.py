@@ -67,15 +67,23 @@ def draw_rows(posterior: "Result") -> Array:
     return posterior.resample(size, posterior.rng("draws", None))
 
 
+def evidence(posterior: "Result") -> dict[str, float]:
+    """The log evidence and its error, which are NaN unless the result can support them."""
+    found = (posterior.log_evidence, posterior.log_evidence_error) if posterior.reliable else (np.nan, np.nan)
+    return dict(zip(("log_evidence", "log_evidence_error"), found, strict=True))
+
+
 def why_no_emulator(posterior: "Result") -> str:
     """Empty if there is one to sample from."""
     if isinstance(posterior.problem.prior, StoredJointPrior):
         return NEEDS_MODEL
-    return "" if posterior.history.only("refine", "sample").batches else "No emulator has been fitted yet."
+    fitted = posterior.basis == "emulator" or posterior.history.only("refine", "sample").batches
+    return "" if fitted else "No emulator has been fitted yet."
 
 
 def emulator_chains(posterior: "Result") -> Chains:
-    prior, chains = posterior.problem.prior, posterior.emulated.draws.chains
+    prior = posterior.problem.prior
+    chains = posterior.checked.chains if posterior.basis == "emulator" else posterior.emulated.draws.chains
     table = prior.frame(prior.to_inputs(chains.reshape(-1, prior.dim)))[varying_inputs(posterior.problem)]
     return Chains(table, len(chains), *chain_diagnostics(table.to_numpy(float).reshape(*chains.shape[:2], -1)))
 

@@ -9,7 +9,7 @@ from likecal.arrays import Record
 from likecal.arviz_compat import write_netcdf
 from likecal.files import PathLike, atomic_path, write_csv
 from likecal.reporting.export import to_arviz
-from likecal.reporting.facts import draw_rows, region_points, versions
+from likecal.reporting.facts import draw_rows, evidence, region_points, versions
 from likecal.reporting.report import write_report
 
 if TYPE_CHECKING:
@@ -24,13 +24,13 @@ def save_results(posterior: "Result", folder: PathLike) -> None:
     write_csv(posterior.points.iloc[draw_rows(posterior)], folder / "posterior.csv")
     summary = {
         "reliable": posterior.reliable,
+        "basis": posterior.basis,
         "warnings": posterior.warnings,
         "ess": posterior.ess,
         "pareto_k": posterior.pareto_k,
         "runs_used": posterior.runs_used,
         "runs_failed": int(posterior.history.failed.sum()),
-        "log_evidence": posterior.log_evidence,
-        "log_evidence_error": posterior.log_evidence_error,
+        **evidence(posterior),
         "seed": posterior.study.seed,
         "inputs": posterior.summary().to_dict("index"),
     }

@@ -25,7 +25,7 @@ from likecal.surrogate.settings import Settings
 EXECUTION_KEYS = "workers", "timeout", "retries"
 SHARED_KEYS = "budget", "seed", "runs", *EXECUTION_KEYS
 SETTINGS_KEYS = tuple(field.name for field in fields(Settings))
-CALIBRATION_KEYS = *SHARED_KEYS, "ess", "region", *SETTINGS_KEYS
+CALIBRATION_KEYS = *SHARED_KEYS, "ess", "region", "basis", "failures", *SETTINGS_KEYS
 MATCH_KEYS = *SHARED_KEYS, "waves", "points", "replicates", "matches", "match", "variance", "cutoff", "rank"
 
 

@@ -114,7 +114,8 @@ def fit_surrogate(problem: Definition, history: History, settings: Settings, sta
         rest = replace(problem, targets=others) if covered else problem
         mean, state["outputs"] = fit_output_mean(rest, training, state.get("outputs", {}))
     if not covered:
-        return Surrogate(problem, mean, None, _fit_survival(training.x, training.failed_x), nuisance), state
+        failed_x = training.failed_x[: 0 if problem.ignores_failures else None]
+        return Surrogate(problem, mean, None, _fit_survival(training.x, failed_x), nuisance), state
     runs = observed(training_runs(problem, history, PROCESS_RUNS), covered)
     if runs.possible.sum() >= LEAST_RUNS:
         key: Literal["whole", "process"] = "process" if others else "whole"

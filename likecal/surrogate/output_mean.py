@@ -10,13 +10,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from likecal.arrays import Array
 from likecal.emulators.joint_outputs import JointEmulator, Shape, fit_shape, inducing_runs
 from likecal.emulators.kernels import blocks
-from likecal.emulators.noise.through_noise import log_chance_inside
 from likecal.emulators.noise.spectrum import traces
+from likecal.emulators.noise.through_noise import log_chance_inside
 from likecal.notes import OutputState
 from likecal.problem.definition import Definition
 from likecal.surrogate.components import Components, principal_components
@@ -215,17 +214,17 @@ def _shared_size(errors: Array, within: Array, columns: Array) -> float:
 
 
 def _noise_limit(components: Components, scores: Array, within: Array, noise: Array) -> float:
-    """E[L]² / E[L²] at the best predicted point. With C = I + Σ_within, it is the hard cells' chances times
+    """E[L]² / E[L²], averaged over the better runs. With C = I + Σ_within, it is the hard cells' chances times
 
     √|C| √|C + 2Σ| / |C + Σ| × exp(m′ (C + 2Σ)⁻¹ m − m′ (C + Σ)⁻¹ m).
     """
     spreads = [_spread(components, within + times * noise, LEAST_HARD_SD["posterior"]) for times in (0, 1, 2)]
-    best = scores[_log_likelihood(components, scores, spreads[1]).argmax()]
-    soft = best[components.soft]
-    logs = [-np.linalg.slogdet(spread.precision)[1] for spread in spreads]
-    total = (logs[0] + logs[2]) / 2 - logs[1] + soft @ (spreads[2].precision - spreads[1].precision) @ soft
-    total += log_chance_inside(best[components.hard], spreads[1].hard_sd).sum()
-    return float(np.exp(min(np.nan_to_num(total, nan=-np.inf), 0)))
+    fit = _log_likelihood(components, scores, spreads[1])
+    scores = scores[fit >= np.median(fit)]
+    soft, logs = scores[:, components.soft], [-np.linalg.slogdet(spread.precision)[1] for spread in spreads]
+    total = (logs[0] + logs[2]) / 2 - logs[1] + (soft @ (spreads[2].precision - spreads[1].precision) * soft).sum(1)
+    total += log_chance_inside(scores[:, components.hard], spreads[1].hard_sd).sum(1)
+    return float(np.exp(min(np.nan_to_num(total.mean(), nan=-np.inf), 0)))
 
 
 def _covariance(errors: Array, weights: Array) -> Array:

@@ -9,7 +9,20 @@ from likecal.arrays import Record
 from likecal.emulators.gp import stationary_kernel
 from likecal.errors import LikecalError, did_you_mean, whole_number
 
-ARGUMENTS = ("budget", "seed", "store", "workers", "executor", "timeout", "retries", "region", "runs", "scenarios")
+ARGUMENTS = (
+    "budget",
+    "seed",
+    "store",
+    "workers",
+    "executor",
+    "timeout",
+    "retries",
+    "region",
+    "runs",
+    "scenarios",
+    "basis",
+    "failures",
+)
 CHOICES = {
     "mean": ("outputs", "constant"),
     "wave_rule": ("implausibility", "likelihood"),

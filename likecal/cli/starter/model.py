@@ -1,26 +1,27 @@
-"""A stochastic SIR model of influenza in a boarding school. The infectious boys are the ones in bed."""
+"""A stochastic SIR model of influenza in a boarding school. The infectious boys are the ones in bed.
+
+One run is one outbreak, which may come early, come late or die out. likecal learns that noise from the runs.
+"""
 
 import numpy as np
 
 BOYS = 763
 DAYS = 14
 STEPS_A_DAY = 8
-RANDOMISATIONS = 50  # outbreaks in one run; likecal averages their likelihoods
 
 
 def simulate(x: dict[str, float], rng: np.random.Generator) -> dict[str, object]:
     """`x` has the inputs by name. Take every random number from `rng`."""
-    infectious = np.ones(RANDOMISATIONS, int)
-    susceptible = BOYS - infectious
-    in_bed = np.zeros((RANDOMISATIONS, DAYS))
-    for day in range(DAYS):
+    infectious, susceptible, in_bed = 1, BOYS - 1, []
+    for _ in range(DAYS):
         for _ in range(STEPS_A_DAY):
             infected = rng.binomial(susceptible, 1 - np.exp(-x["beta"] * infectious / BOYS / STEPS_A_DAY))
             recovered = rng.binomial(infectious, 1 - np.exp(-x["gamma"] / STEPS_A_DAY))
             susceptible = susceptible - infected
             infectious = infectious + infected - recovered
-        in_bed[:, day] = infectious
+        in_bed.append(infectious)
     return {
-        "in_bed": (in_bed, BOYS),  # a binomial target takes a pair: y of n, with a row for each randomisation
+        "in_bed": (in_bed, BOYS),  # a binomial target takes a pair: y of n
         "R0": x["beta"] / x["gamma"],  # outputs that are no target are stored too
+        "infected": BOYS - susceptible,
     }

@@ -51,7 +51,7 @@ class Cell:
         return np.array(chances), np.array(means), np.array([variances(linear, r.log_variance) for r in self.regimes])
 
     def given_data(self, frame: Frame) -> list[tuple[Array, Array, Array]]:
-        """Each regime's coefficients of the inputs' terms, for its logit, mean and log variance, if earlier data are 0."""
+        """The coefficients in the inputs of each regime's logit, mean and log variance, when earlier data are 0."""
         earlier, linear = np.zeros((1, len(self.summary.sums))), 1 + frame.dim
         state, parts = self.summary(earlier), []
 
@@ -80,7 +80,9 @@ def fit_cell(cases: Cases) -> Cell:
         if min(cases.weights @ shares, cases.weights @ (1 - shares)) < 2:
             return one
         gate = logit(terms.linear, shares, cases.weights, prior)
-        fits = [_regime(cases, terms, cases.weights * share, side * gate) for side, share in [(1, shares), (-1, 1 - shares)]]
+        fits = [
+            _regime(cases, terms, cases.weights * share, side * gate) for side, share in [(1, shares), (-1, 1 - shares)]
+        ]
         logs = [
             log_expit(side * (terms.linear @ gate)) + _log_normal(cases.y - mean, variance)
             for side, (_, mean, variance) in zip((1, -1), fits, strict=True)

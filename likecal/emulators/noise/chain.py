@@ -1,8 +1,8 @@
 """E[L] by the chain rule.
 
 A run's likelihood is exp(−Σ r² / 2) for residuals r, which is the density at 0 of its pseudo-data w = r + ε, where ε is
-standard normal. So E[L | x] = Π p(wₜ = 0 | w₁ = … = wₜ₋₁ = 0, x), and each factor is a regression in one dimension. Cases
-may be weighted by their inputs and earlier data at no cost in bias, so each factor learns from those nearest the data.
+standard normal. So E[L | x] = Π p(wₜ = 0 | w₁ = … = wₜ₋₁ = 0, x), and each factor is a regression in one dimension.
+Cases may be weighted by their inputs and earlier data with no bias, so each factor learns from those nearest the data.
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""A normal residual as the likelihood sees it: through standard normal noise, or, with bounds, through uniform noise."""
+"""A normal residual as the likelihood sees it: through standard normal noise, or with bounds uniform noise."""
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri

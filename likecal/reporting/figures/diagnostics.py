@@ -51,7 +51,9 @@ def predicted_observed(posterior: Result) -> "Figure":
     compared = [
         (place, batch, problems[batch.plan.notes["aim"]])
         for place, batch in enumerate(posterior.history.batches, 1)
-        if batch.plan.notes.get("aim") in problems and any(run.outputs for run in batch.runs)
+        if batch.plan.notes.get("aim") in problems
+        and "predicted" in batch.plan.notes
+        and any(run.outputs for run in batch.runs)
     ]
     if all(target.hard for target in posterior.study.problem.targets.values()):
         return blank(title, "Every target has hard bounds, so the log-likelihood is either 0 or −∞.")
@@ -101,7 +103,7 @@ def _scatter_on_diagonal(axes: "Axes", x: Array, y: Array) -> bool:
 def weights(posterior: Result) -> "Figure":
     """Each run's importance weight, how unequal the weights are, and the growth of the effective sample size."""
     pooled, title = posterior.importance, "Importance weights"
-    if not posterior.ess:
+    if not pooled.ess:
         return blank(title, "No run has a weight.")
     figure, (by_run, by_share, growth) = panels(3, 3, 2.2)
     relative, count = pooled.normalised * len(pooled.rows), len(pooled.rows)
@@ -123,7 +125,7 @@ def weights(posterior: Result) -> "Figure":
     Scale.around([0, *runs], whole=True).apply(growth.xaxis)
     Scale.around([0, LEAST_ESS, *sizes]).apply(growth.yaxis, 5)
     growth.set(xlabel="runs", ylabel="effective sample size")
-    figures = f"ESS {posterior.ess:,.0f} from {count:,} weighted runs; Pareto k {decimals(posterior.pareto_k)}"
+    figures = f"ESS {pooled.ess:,.0f} from {count:,} weighted runs; Pareto k {decimals(pooled.pareto_k)}"
     about = "Dashed: equal weights, and the least reliable ESS. Weights under 0.001 of the mean are drawn there."
     return headed(figure, title, f"{figures} (it should be under {MOST_PARETO_K}).", about)
 

@@ -32,6 +32,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+POINTS = {
+    "runs": "A point is a run, and its area follows its weight.",
+    "emulator": "A point is a draw of the emulator.",
+}
 DEEPEST = 1e9  # drop in log-likelihood; a run that is further down is drawn there
 ZOOM_BELOW = 0.15  # the share of the prior's range under which a posterior gets the panel to itself
 
@@ -87,7 +91,7 @@ def _histogram(axes: "Axes", each: Input, scale: Scale, ess: float) -> Any:
 
 @plot_of(Result)
 def pairs(posterior: Result, *, inputs: Names = None) -> "Figure":
-    """The weighted runs, two inputs at a time. A point's area follows its weight, and r is the weighted correlation."""
+    """The posterior, two inputs at a time. If the result is reliable, r is their correlation."""
     shown, note = most_narrowed(posterior_inputs(posterior), inputs, 5)
     scales = [each.scale(each.bulk(), 0.08) for each in shown]
     figure, grid = corner([each.name for each in shown], scales)
@@ -104,8 +108,9 @@ def pairs(posterior: Result, *, inputs: Names = None) -> "Figure":
         r = _correlation(positions[row], positions[column], shown[row].weights)
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 1}
         side, label = ((0.03, "left") if r > 0 else (0.99, "right")), f"r = {decimals(r)}"
-        axes.text(side[0], 0.98, label, transform=axes.transAxes, ha=side[1], va="top", size=7, bbox=box)
-    about = "A point is a run, and its area follows its weight." if len(shown) > 1 else ""
+        if posterior.reliable:
+            axes.text(side[0], 0.98, label, transform=axes.transAxes, ha=side[1], va="top", size=7, bbox=box)
+    about = POINTS[posterior.basis] if len(shown) > 1 else ""
     return headed(figure, "The posterior, in pairs of inputs", caution(posterior), about, note)
 
 

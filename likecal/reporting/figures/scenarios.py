@@ -45,7 +45,8 @@ def sensitivity(sensitivity: Comparison, *, quantities: Names = None) -> "Figure
     )
     rows: list[Any] = list(verdicts[1:].itertuples())
     labels = [
-        f"{short(row.scenario, 44)}: ESS {row.ess:,.0f}, k {decimals(row.pareto_k)}"
+        f"{short(row.scenario, 44)}: ESS {row.ess:,.0f}"
+        + (f", k {decimals(row.pareto_k)}" if not np.isnan(row.pareto_k) else ", by the emulator")
         + ("" if row.reliable else ", NOT RELIABLE")
         for row in rows
     ]

@@ -12,7 +12,7 @@ from likecal.problem.definition import Definition
 from likecal.problem.target import Target
 
 MOST_CASES, MOST_VALUES = 12_000, 3_000_000
-SHIFTS = 0, 1, -1, 2, -2
+SHIFTS = 0, 1, -1, 2, -2, 3, -3
 LEAST_TO_SHIFT = 6  # cells
 MOST_CELLS, BLOCKS = 64, 40  # with more cells than the first, neighbours are joined into about so many blocks
 TELLING = 6.0  # an F statistic for the inputs, beyond which a contrast within a block is kept
@@ -159,4 +159,6 @@ def _moved(cases: Replicates, name: str, cells: int) -> Array:
 
 def _usable(cases: Replicates, block: _Block, cells: int, moving: list[str]) -> bool:
     first, last = block.columns[0], block.columns[-1]
-    return block.name in moving and min(first, first + cells) > 0 and last + cells < cases.residuals[block.name].shape[1]
+    return (
+        block.name in moving and min(first, first + cells) > 0 and last + cells < cases.residuals[block.name].shape[1]
+    )

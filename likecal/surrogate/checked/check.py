@@ -1,6 +1,6 @@
 """How far an emulator's posterior may be out, in posterior standard deviations.
 
-The emulator is fitted several times, each without a share of the runs. The spread of those posteriors gives its variance.
+The emulator is fitted several times, each without a share of the runs. The spread of those posteriors is its variance.
 The runs that each fit never saw give its bias: where the emulator is right, their normal scores are standard normal.
 """
 
@@ -104,8 +104,8 @@ def _jackknife(views: Array, refits: Array) -> tuple[Array, Array, float]:
 def _pulls(moments: Array, z: Array, data_scores: Array, case_z: Array, held_out: HeldOut) -> Array:
     """Each run's share in the change that the held-out runs would make to the posterior means of `moments`.
 
-    In each cell, n and (n² − 1) / 2 are regressed on the inputs, to give δ₁(x) and δ₂(x). To first order, the real density
-    is the emulator's times 1 + δ₁ n + δ₂ (n² − 1). At the real data's score, that is the error in the log-likelihood.
+    In each cell, n and (n² − 1) / 2 are regressed on the inputs, to give δ₁(x) and δ₂(x). The real density is then
+    about the emulator's times 1 + δ₁ n + δ₂ (n² − 1). At the data's own score, that is the error in the log-likelihood.
     """
     terms, case_terms = (np.column_stack([np.ones(len(part)), part]) for part in (z, case_z))
     pulls = np.zeros((len(case_z), moments.shape[1]))

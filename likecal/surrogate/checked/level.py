@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import helmert
 
 from likecal.arrays import Array
-from likecal.emulators.noise.frame import flat_top
+from likecal.emulators.noise.frame import Frame, flat_top
 from likecal.emulators.noise.spectrum import log_worth, traces
 from likecal.history import History
 from likecal.problem.definition import Definition
@@ -46,9 +46,10 @@ def measured(problem: Definition, repeats: History) -> NoiseLevel | None:
     return NoiseLevel(shared, _of_a_run(problem, repeats, min(log_worth(sizes, 1 + sizes), spread_out)))
 
 
-def worth_near(cases: Replicates, history: History, terms: Array, weights: Array, posterior_terms: Array) -> float:
+def worth_near(cases: Replicates, history: History, frame: Frame, draws: Array) -> float:
     """The same worth, from the scatter of many runs about a regression on the inputs, at draws from the posterior."""
-    residuals, weights = cases.joined, weights * flat_top(cases.misfit / (2 * np.median(cases.misfit) + 1e-9))
+    residuals, terms, posterior_terms = cases.joined, frame.terms(cases.x), frame.terms(draws[:500])
+    weights = flat_top(frame.ratio(cases.x)) * flat_top(cases.misfit / (2 * np.median(cases.misfit) + 1e-9))
     root = np.sqrt(weights)[:, None]
     slopes = np.linalg.lstsq(terms * root, residuals * root, rcond=1e-3)[0]
     errors = (residuals - terms @ slopes) * root / np.sqrt(max(weights.sum() - terms.shape[1], 1))

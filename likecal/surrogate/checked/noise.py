@@ -9,7 +9,6 @@ from likecal.arrays import Array
 from likecal.emulators.noise.chain import Chain, Series, fit_chain
 from likecal.emulators.noise.frame import Frame, fit_frame, flat_top
 from likecal.emulators.noise.regressions import shrunk_mean
-
 from likecal.surrogate.checked.cases import Replicates, as_series
 from likecal.surrogate.checked.check import HeldOut
 from likecal.surrogate.checked.survival import Survival, fit_survival

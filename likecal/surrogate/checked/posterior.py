@@ -1,7 +1,7 @@
 """The posterior according to a checked emulator."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from likecal.arrays import Array, Record
 from likecal.emulators.noise.frame import fit_frame, flat_top
 from likecal.history import History
 from likecal.notes import State
-from likecal.surrogate.checked.noise import Focus
 from likecal.problem.definition import Definition
 from likecal.problem.revision import log_tilt
 from likecal.sampling.draws import Draws, draw
@@ -21,6 +20,7 @@ from likecal.surrogate.checked import mild, noise
 from likecal.surrogate.checked.cases import Replicates, has_cells, replicates
 from likecal.surrogate.checked.check import Check, check, worth
 from likecal.surrogate.checked.level import MILD, NoiseLevel, measured, worth_near
+from likecal.surrogate.checked.noise import Focus
 from likecal.surrogate.checked.survival import fit_survival
 from likecal.surrogate.output_mean import fit_output_mean
 from likecal.surrogate.training import training_runs
@@ -29,6 +29,9 @@ DRAWS = 4000
 FEW_PARTICLES = 400  # are enough to find a focus
 LEAST_ALPHA = 0.35
 MOST_ZOOMS, SETTLED = 4, 0.5  # a focus that moves or shrinks by under this share of its size is left there
+WORTH_SHOWING = 20  # the ESS that the noise emulator needs to take over, where the noise has not been measured
+NOISE_RUNS, OUTPUT_RUNS = (25, 15), (10, 2)  # that each emulator needs round its posterior: so many, and more an input
+MOST_BEYOND_EDGE = 0.02  # of the draws
 LEAST_RUNS, LEAST_RUNS_AN_INPUT = 20, 5
 
 
@@ -38,6 +41,7 @@ class Checked:
 
     kind: str  # "noise", or "outputs" where the noise is mild
     cube: Array
+    inputs: Array
     chains: Array  # (chain, draw, dim) of the sampler, in the cube
     independent: float  # how many independent draws `cube` is worth
     log_evidence: float
@@ -55,7 +59,8 @@ class Checked:
 
     @classmethod
     def restored(cls, record: Record) -> "Checked":
-        return cls(**record | {"check": Check(**record["check"])})
+        given: Record = record | {"check": Check(**record["check"])}
+        return cls(**given)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,18 +94,26 @@ def noise_level(problem: Definition, history: History) -> NoiseLevel | None:
     return measured(problem, History(history.only("replicate").batches[-2:]))
 
 
+def fewest_runs(problem: Definition) -> int:
+    return LEAST_RUNS + LEAST_RUNS_AN_INPUT * problem.prior.dim
+
+
 def can_check(problem: Definition, history: History) -> bool:
-    return has_cells(problem) and (~history.failed).sum() >= LEAST_RUNS + LEAST_RUNS_AN_INPUT * problem.prior.dim
+    return has_cells(problem) and (~history.failed).sum() >= fewest_runs(problem)
 
 
 def fit_checked(problem: Definition, history: History, seed: int, state: State, sampler: str = "smc") -> Fitted:
     """By the emulators of the outputs where their errors, or the noise of replicates, are mild."""
     rng, cases, level = generator(seed, "checked"), replicates(problem, history), noise_level(problem, history)
-    if level is None or level.mild:
-        fitted, shared_error = _by_outputs(problem, history, cases, state, sampler, rng)
-        if level is not None or shared_error < MILD:
-            return fitted
-    return _by_noise(problem, history, cases, state, sampler, rng)
+    if level is not None and not level.mild:
+        return _by_noise(problem, history, cases, state, sampler, rng)
+    fitted, shared_error = _by_outputs(problem, history, cases, state, sampler, rng)
+    if level is not None or shared_error < MILD:
+        return fitted
+    # With no replicates to say otherwise, such errors may be noise, and far from normal.
+    doubted = replace(fitted, checked=replace(fitted.checked, cover=min(fitted.checked.cover, MILD / shared_error)))
+    other = _by_noise(problem, history, cases, state, sampler, rng)
+    return other if other.checked.ess > max(doubted.checked.ess, WORTH_SHOWING) else doubted
 
 
 def zoomed(cases: Replicates, focus: Focus | None, rng: np.random.Generator) -> Focus:
@@ -108,7 +121,7 @@ def zoomed(cases: Replicates, focus: Focus | None, rng: np.random.Generator) -> 
     focus = focus or noise.first_focus(cases)
     for _ in range(MOST_ZOOMS):
         density, old = density_of(cases.problem, noise.rough_emulator(cases, focus, rng)), focus
-        focus = focus_of(anneal(from_prior(density, rng), design_alpha(density.prior.dim), rng))
+        focus = focus_of(anneal(from_prior(density, rng, FEW_PARTICLES), design_alpha(density.prior.dim), rng))
         move, sizes = focus["centre"] - old["centre"], np.linalg.eigvals(np.linalg.solve(*_covariances(old, focus)))
         if max(move @ np.linalg.solve(old["covariance"], move), np.abs(np.log(np.abs(sizes))).max() / 2) < SETTLED:
             break
@@ -129,11 +142,20 @@ def _by_noise(
     each = emulator.each(x)
     found = check(x, each - each.mean(0), held_out, emulator.data_scores)
     frame = emulator.frame
-    needed = 40 + 25 * frame.dim
-    cover = _runs_round(cases, x, 2 / design_alpha(frame.dim)) / (0.6 * needed)
-    cover = min(cover, 0.02 / max(np.mean(frame.wall(x) > 0), 1e-9))
-    run_worth = worth_near(cases, history, frame.terms(cases.x), flat_top(frame.ratio(cases.x)), frame.terms(x[:500]))
-    checked = Checked("noise", cube, draws.chains, _independent(draws), draws.log_mass, found, cover, run_worth)
+    cover = _runs_round(cases, x, 2 / design_alpha(frame.dim)) / (NOISE_RUNS[0] + NOISE_RUNS[1] * frame.dim)
+    cover = min(cover, MOST_BEYOND_EDGE / max(float(np.mean(frame.wall(x) > 0)), 1e-9))
+    run_worth = worth_near(cases, history, frame, x)
+    checked = Checked(
+        "noise",
+        cube,
+        problem.prior.to_inputs(cube),
+        draws.chains,
+        _independent(draws),
+        draws.log_mass,
+        found,
+        cover,
+        run_worth,
+    )
     return Fitted(checked, lambda cube: emulator(problem.prior.coordinates(cube)), population)
 
 
@@ -156,8 +178,18 @@ def _by_outputs(
     refits = mild.refitted(mean, training, float(np.median(own)), rng)
     found = check(x, refits.each(x) - own, refits.held_out, refits.data_scores)
     near = (mean(training.x, "posterior") > np.median(own) - 3 * (x.shape[1] + 6)).sum()
-    cover = near / (10 + 2 * x.shape[1])
-    checked = Checked("outputs", cube, draws.chains, _independent(draws), draws.log_mass, found, cover, mean.noise_limit)
+    cover = near / (OUTPUT_RUNS[0] + OUTPUT_RUNS[1] * x.shape[1])
+    checked = Checked(
+        "outputs",
+        cube,
+        problem.prior.to_inputs(cube),
+        draws.chains,
+        _independent(draws),
+        draws.log_mass,
+        found,
+        cover,
+        mean.noise_limit,
+    )
     return Fitted(checked, lambda cube: emulator(problem.prior.coordinates(cube)), population), mean.shared_error
 
 

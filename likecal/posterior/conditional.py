@@ -1,0 +1,166 @@
+"""Outputs to go with an emulator's draws, conditional on the data.
+
+No run was made at a draw, and a fresh one would not know the data. So each draw borrows a run that came near the data,
+and a regression moves that run's outputs to the draw's inputs and to the data (Beaumont, Zhang and Balding, 2002).
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import cast
+
+import numpy as np
+
+from likecal.arrays import Array, Outputs
+from likecal.emulators.noise.frame import flat_top
+from likecal.history import History
+from likecal.posterior.weighted_runs import WeightedRuns, numeric_outputs
+from likecal.problem.definition import Definition
+from likecal.sampling.resampling import effective_size, systematic
+from likecal.surrogate.checked.cases import Replicates, replicates
+from likecal.surrogate.checked.noise import frame_for
+from likecal.surrogate.checked.posterior import Checked, design_alpha
+
+MOST_DIRECTIONS = 60  # of the residuals, that the regression sees
+CASES_A_TERM, DONORS = 4, 100  # effective numbers of runs that are fitted, and that are borrowed
+MOST_FITTED = 1500
+AT_A_LIMIT = 0.05  # an extreme that this share of runs reach is a limit, such as 0 or the population's size
+
+
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    """One output's regression. Cells that are never negative are moved on the scale of their square roots."""
+
+    shape: tuple[int, ...]
+    slopes: Array
+    rooted: Array
+    whole: Array
+    low: Array
+    high: Array
+
+    def moved(self, values: Array, change: Array) -> Array:
+        flat, step = values.ravel(), change @ self.slopes
+        with np.errstate(invalid="ignore"):
+            moved = np.where(self.rooted, np.maximum(np.sqrt(flat) + step, 0) ** 2, flat + step)
+        moved = np.clip(np.where(self.whole, np.round(moved), moved), self.low, self.high)
+        return np.where(self.slopes.any(0), moved, flat).reshape(self.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class _Regression:
+    cases: Replicates
+    history: History
+    fitted: Array  # which cases
+    weights: Array
+    solver: Array  # from their outputs to the coefficients
+    fits: dict[str, _Fit | None] = field(default_factory=dict)
+
+    def output(self, name: str, case: int) -> Array | None:
+        if name in self.cases.outputs:
+            return self.cases.outputs[name][case]
+        return (self.history.outputs[self.cases.runs[case]] or {}).get(name)
+
+    def fit(self, name: str) -> _Fit | None:
+        """None for an output that is not numbers of one shape. It is then borrowed as it stands."""
+        if name not in self.fits:
+            given = [self.output(name, case) for case in self.fitted]
+            arrays = [each for each in given if each is not None and each.dtype.kind == "f"]
+            alike = len(arrays) == len(given) and len({each.shape for each in arrays}) == 1
+            self.fits[name] = self._fit(np.array(arrays)) if alike else None
+        return self.fits[name]
+
+    def _fit(self, arrays: Array) -> _Fit:
+        values = arrays.reshape(len(arrays), -1)
+        values = np.where(np.isfinite(values).all(0), values, 0.0)
+        low, high = values.min(0), values.max(0)
+        slopes = self.solver @ np.where(low >= 0, np.sqrt(np.abs(values)), values) * (low < high)
+        limits = (
+            np.where(self.weights @ (values == end) > AT_A_LIMIT, end, far)
+            for end, far in [(low, -np.inf), (high, np.inf)]
+        )
+        return _Fit(arrays.shape[1:], slopes, low >= 0, (values == np.round(values)).all(0), *limits)
+
+
+class _Moved(Mapping[str, Array]):
+    """One draw's outputs. Each is worked out when it is asked for, since some may be very long."""
+
+    def __init__(self, regression: _Regression, case: int, change: Array, known: Outputs) -> None:
+        self._regression, self._case, self._change, self._known = regression, case, change, known
+        self._real = regression.history.outputs[regression.cases.runs[case]] or {}
+
+    def __getitem__(self, name: str) -> Array:
+        if name in self._known:
+            return self._known[name]
+        real, fit = self._real[name], self._regression.fit(name)
+        return fit.moved(real, self._change) if fit and fit.shape == real.shape else real
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._real)
+
+    def __len__(self) -> int:
+        return len(self._real)
+
+
+@dataclass(frozen=True, eq=False)
+class ConditionalRuns(WeightedRuns):
+    """An emulator's draws in the form of runs. `rows` are the runs that they borrow."""
+
+    borrowed: list[Outputs]
+
+    @property
+    def other_outputs(self) -> list[str]:
+        return numeric_outputs(self.problem, self.borrowed)
+
+
+def conditional_runs(problem: Definition, history: History, checked: Checked, rng: np.random.Generator) -> WeightedRuns:
+    cases, x = replicates(problem, history), problem.prior.coordinates(checked.cube)
+    covariance = np.atleast_2d(np.cov(x.T)) / design_alpha(x.shape[1]) + 1e-14 * np.eye(x.shape[1])
+    frame = frame_for(cases, {"centre": x.mean(0), "covariance": covariance})
+    inside, terms, residuals = flat_top(frame.ratio(cases.x)), frame.terms(cases.x), cases.joined
+    weights = _tempered(
+        inside, cases.misfit, CASES_A_TERM * (terms.shape[1] + min(residuals.shape[1], MOST_DIRECTIONS))
+    )
+    fitted = np.argsort(-weights, kind="stable")[:MOST_FITTED]
+    weights = weights[fitted] / weights[fitted].sum()
+    directions = np.linalg.svd(residuals[fitted] * np.sqrt(weights)[:, None], full_matrices=False)[2][:MOST_DIRECTIONS]
+    both = np.hstack([terms, residuals @ directions.T])
+    # Pseudo-data are residuals plus noise of variance 1, which comes to a ridge of that size.
+    ridge = np.r_[np.where(frame.groups, 1e-5, 1e-10), np.ones(len(directions))]
+    weighted = both[fitted].T * weights
+    regression = _Regression(
+        cases, history, fitted, weights, np.linalg.solve(weighted @ both[fitted] + np.diag(ridge), weighted)
+    )
+    donors = rng.permutation(systematic(_tempered(inside, cases.misfit, DONORS), len(x), rng))
+    changes = np.hstack([frame.terms(x), rng.standard_normal((len(x), len(directions)))]) - both[donors]
+    targets = {name: _target_outputs(regression, name, donors, changes, checked.inputs) for name in problem.targets}
+    outputs = [
+        cast(Outputs, _Moved(regression, case, changes[row], {name: each[row] for name, each in targets.items()}))
+        for row, case in enumerate(donors)
+    ]
+    rows, equal = cases.runs[donors], np.full(len(x), 1 / len(x))
+    borrowed = [history.outputs[row] or {} for row in np.unique(rows)]
+    return ConditionalRuns(problem, rows, checked.cube, checked.inputs, outputs, equal, True, borrowed)
+
+
+def _tempered(inside: Array, misfit: Array, wanted: float) -> Array:
+    """inside × L^β, with about the largest β that leaves this effective size, or half of what there is."""
+    logs, drop, power = np.log(inside + 1e-300), (misfit - misfit.min()) / 2, 1.0
+    wanted = min(wanted, 0.5 * effective_size(logs))
+    while effective_size(logs - power * drop) < wanted:
+        power *= 0.8
+    return np.exp(logs - power * drop - (logs - power * drop).max())
+
+
+def _target_outputs(regression: _Regression, name: str, donors: Array, changes: Array, inputs: Array) -> Array:
+    """A moved output that no run could give, such as a count above its denominator, is left as it was borrowed."""
+    problem, fit = regression.cases.problem, regression.fit(name)
+    target, real = problem.targets[name], regression.cases.outputs[name][donors]
+    assert fit is not None
+    moved = np.array([fit.moved(output, change) for output, change in zip(real, changes, strict=True)])
+    if target.estimated:
+        rows = zip(target.simulated(moved), map(problem.prior.mapping, inputs), strict=True)
+        moved = np.array([target.at_inputs(output, point) for output, point in rows])
+    with np.errstate(all="ignore"):
+        values, fits = target.values(moved)[:, 0][:, target.present], target.log_likelihoods(moved)[:, 0]
+    possible = ((values >= target.limits[0]) & (values <= target.limits[1])).all(1) & (np.isfinite(fits) | target.hard)
+    moved[~possible] = real[~possible]
+    return moved
