@@ -76,9 +76,9 @@ class Pilot(Handle[Trial]):
         if noise is None or noise.mild:
             return KEY
         return (
-            f"{KEY} Runs at the same inputs differ by more than the likelihood allows: to importance weights, one is "
-            f"worth very roughly {noise.worth:.1g} of an exact draw. If that is too little for the budget, calibrate "
-            "emulates the noise."
+            f"{KEY} The simulator's noise is large beside the likelihood's width: to importance weights, "
+            f"{len(self._record.repeats)} runs at the same inputs were worth {self._record.effective_repeats:.1f}. "
+            "Where that leaves the budget short, calibrate emulates the noise."
         )
 
     def __repr__(self) -> str:

@@ -16,7 +16,6 @@ from likecal.surrogate.checked.cases import has_cells, replicates
 from likecal.surrogate.checked.level import MILD, NoiseLevel
 from likecal.surrogate.checked.noise import first_focus, rough_emulator
 from likecal.surrogate.checked.posterior import (
-    FEW_PARTICLES,
     Fitted,
     can_check,
     density_of,
@@ -30,6 +29,8 @@ POINTS, REPEATS = 4, 3  # of a batch that measures the noise
 MEASURE_AGAIN = 1.7  # the growth in the runs after which noise that seemed mild, but errors that are not, are measured
 SAFE_ESS = 2 * LEAST_ESS  # that weights must be on course for, since a run's worth is known only roughly
 TELLING_SHARE = 0.2  # of the budget; once this much is weighted, the weights' own efficiency counts too
+TELLING_ESS = 15  # of a batch, before its efficiency is believed
+WEIGHTED_ALPHA = 0.8  # of the noise emulator's proposal, when it serves the weights
 GROWTH = 0.45  # of a batch, over the runs so far
 ROUGH_RUNS = 60  # for each input; with fewer runs, the noise emulator's proposal is flattened in proportion
 
@@ -53,7 +54,7 @@ class BasisPlanner:
             return None
         self._weights = weigh(self._problem, history, self._weights)
         level = noise_level(self._problem, history)
-        noisy = level is not None and not level.mild and not self._weights_will_do(history, self._weights, level)
+        noisy = level is not None and not level.mild and self._needs_noise(history, self._weights, level)
         if self._good_enough(history, self._weights, noisy):
             return None
         if noisy and level:
@@ -61,13 +62,26 @@ class BasisPlanner:
         plan = self._weighted(history)
         return plan and (self._replicates(history, plan, level) or plan)
 
-    def _weights_will_do(self, history: History, weights: Weights, level: NoiseLevel) -> bool:
+    def _needs_noise(self, history: History, weights: Weights, level: NoiseLevel) -> bool:
+        """Whether to plan by the noise emulator. Once it has planned a batch it plans the rest."""
         if self._study.basis != "auto":
-            return self._study.basis == "runs"
+            return self._study.basis == "emulator"
         worth = level.worth
         if weights.sizes.sum() > TELLING_SHARE * self._budget:
             worth = min(worth, 2 * max(batch.ess / len(batch.rows) for batch in weights.batches[-2:]))
+        return last_notes(history).get("emulator") == "noise" or not self._in_reach(history, weights, worth)
+
+    def _in_reach(self, history: History, weights: Weights, worth: float) -> bool:
         return weights.ess + worth * (self._budget - runs_spent(history)) >= SAFE_ESS
+
+    def _alpha(self, history: History, weights: Weights) -> float:
+        """Flat while there are few runs. Sharp if the weights turn out to be within reach after all."""
+        dim, last = self._problem.prior.dim, weights.batches[-1:]
+        if last and last[0].ess >= TELLING_ESS and self._study.basis == "auto":
+            gain = (WEIGHTED_ALPHA / last[0].batch.plan.notes.get("alpha", 1.0)) ** 0.5
+            if self._in_reach(history, weights, gain * last[0].ess / len(last[0].rows)):
+                return WEIGHTED_ALPHA
+        return design_alpha(dim) * min(len(history) / (ROUGH_RUNS * dim), 1.0)
 
     def _good_enough(self, history: History, weights: Weights, noisy: bool) -> bool:
         wanted, last = self._wanted_ess, last_notes(history)
@@ -97,13 +111,13 @@ class BasisPlanner:
         rng, last, dim = generator(study.seed, "plan", len(history.batches)), last_notes(history), problem.prior.dim
         size = max(int(GROWTH * max(spent, len(history) // 4)), study.settings.min_batch or 0, 10 * dim)
         size = self._budget - spent if self._budget - spent < 1.5 * size else size
-        alpha, state = design_alpha(dim) * min(len(history) / (ROUGH_RUNS * dim), 1.0), last.get("state", {})
+        alpha, state = self._alpha(history, weights), last.get("state", {})
         scenarios = list(scenario_problems(problem, study.scenarios if problem is study.problem else {}).values())
         tempered = []
         for each in problem, *scenarios:
             cases = replicates(each, history)
             density = density_of(each, rough_emulator(cases, state.get("focus") or first_focus(cases), rng))
-            flat = anneal(from_prior(density, rng, FEW_PARTICLES), DEFENSIVE_ALPHA * alpha, rng)
+            flat = anneal(from_prior(density, rng), DEFENSIVE_ALPHA * alpha, rng)
             tempered.append(Tempered(flat, anneal(flat, alpha, rng)))
         cube, log_proposal, sampled = propose(tempered, size, "smc", None, rng)
         notes: Notes = {

@@ -8,7 +8,8 @@ from scipy.stats import chi2
 
 from likecal.arrays import Array, Outputs
 from likecal.history import History
-from likecal.problem.definition import Definition
+from likecal.problem.definition import Definition, log_likelihoods
+from likecal.sampling.resampling import effective_size
 from likecal.surrogate.checked.cases import has_cells
 from likecal.surrogate.checked.level import NoiseLevel, measured
 
@@ -36,6 +37,11 @@ class Trial:
     @property
     def noise(self) -> NoiseLevel | None:
         return measured(self.problem, self.repeats) if has_cells(self.problem) and len(self.repeats) else None
+
+    @property
+    def effective_repeats(self) -> float:
+        """(ΣL)² / ΣL² of the repeats."""
+        return effective_size(log_likelihoods(self.problem, self.repeats.outputs))
 
     def _widened(self, name: str, bars: dict[str, Array]) -> dict[str, Array]:
         """The simulator's share is that of counting, unless the repeats show that it is surely more."""

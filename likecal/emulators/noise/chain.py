@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import log_expit, logsumexp
+from scipy.special import log_expit
 
 from likecal.arrays import Array
 from likecal.emulators.noise.cell import Cell, fit_cell
@@ -87,18 +87,16 @@ class Chain:
         below = chance_below(0.0, means, spreads, self.hard[self._at_data[3]])
         return normal_score(np.add.reduceat(np.exp(chances) * below, starts, axis=1))
 
-    def case_scores(self, series: Series) -> tuple[Array, Array, Array]:
-        """For two copies of each case: that score, how far the earlier cells are from the data, and the log density."""
+    def case_scores(self, series: Series) -> tuple[Array, Array]:
+        """That score for two copies of each case, and how far their earlier cells are from the data."""
         terms, data = np.tile(self.frame.terms(series.x), (2, 1)), series.unshifted().data
         flat = data.reshape(len(terms), -1)
-        below, far, logs = np.zeros((3, *flat.shape))
+        below, far = np.zeros((2, *flat.shape))
         for place, cell in enumerate(self.cells):
             chances, means, spreads = cell.predict(self.frame, terms, flat[:, :place])
-            hard, own = np.full(len(flat), self.hard[place]), flat[:, place]
-            below[:, place] = (chances * chance_below(own, means, spreads, hard)).sum(0)
-            logs[:, place] = logsumexp(log_mean_likelihood(means - own, spreads, hard), axis=0, b=chances)
+            below[:, place] = (chances * chance_below(flat[:, place], means, spreads, self.hard[place])).sum(0)
             far[:, place] = flat[:, :place] ** 2 @ cell.summary.nearness
-        return normal_score(below).reshape(data.shape), far.reshape(data.shape), logs.reshape(data.shape)
+        return normal_score(below).reshape(data.shape), far.reshape(data.shape)
 
 
 def fit_chain(frame: Frame, series: Series) -> Chain:

@@ -65,23 +65,15 @@ def rough_emulator(cases: Replicates, focus: Focus, rng: np.random.Generator) ->
 
 
 def cross_fitted(cases: Replicates, focus: Focus, rng: np.random.Generator) -> tuple[NoiseEmulator, HeldOut]:
-    """A fit for each fold, made without it, and that fold's scores.
-
-    The first fold decides whether runs that are moved along their cells help to predict the others.
-    """
+    """A fit for each fold, made without it, and that fold's scores."""
     frame = frame_for(cases, focus)
     series, constant = as_series(cases, frame, True, rng)
     fold = (rng.permutation(cases.runs.max() + 1) % FOLDS)[cases.runs]
-    chains = [fit_chain(frame, series.take(fold != 0))]
-    if len(series.shifts) > 1:
-        plain, tried = fit_chain(frame, series.unshifted().take(fold != 0)), series.take(fold == 0)
-        if _fit_near_data(plain, tried, plain) > _fit_near_data(chains[0], tried, plain):
-            chains, series = [plain], series.unshifted()
-    chains += [fit_chain(frame, series.take(fold != place)) for place in range(1, FOLDS)]
+    chains = [fit_chain(frame, series.take(fold != place)) for place in range(FOLDS)]
     scores, weights = np.zeros((2, 2, *series.residuals.shape[1:]))
     for place, chain in enumerate(chains):
         part = series.take(fold == place)
-        scores[:, fold == place], far, _ = chain.case_scores(part)
+        scores[:, fold == place], far = chain.case_scores(part)
         weights[:, fold == place] = _near(far, flat_top(frame.ratio(part.x)))
     total = weights.sum(0) + 1e-300
     moments = ((weights * each).sum(0) / total for each in (scores, scores**2 - 1))
@@ -94,12 +86,6 @@ def _near(far: Array, inside: Array) -> Array:
     last = (inside[order].cumsum(0) >= NEAR_SHARE * inside.sum()).argmax(0)
     radius = np.take_along_axis(far.mean(0), order, axis=0)[last, np.arange(far.shape[2])]
     return inside[:, None] * flat_top(far / (radius + 1e-300))
-
-
-def _fit_near_data(chain: Chain, series: Series, judge: Chain) -> float:
-    """The log density of held-out cases, of those that `judge` finds near the data."""
-    weights = _near(judge.case_scores(series)[1], flat_top(judge.frame.ratio(series.x)))
-    return float((weights * np.maximum(chain.case_scores(series)[2], -12)).sum())
 
 
 def _with_rest(chains: list[Chain], cases: Replicates, series: Series, constant: float) -> NoiseEmulator:
