@@ -20,6 +20,7 @@ from likecal.emulators.noise.terms import Cases, Summary, Terms, earlier_terms, 
 MOST_GAIN = 3.0  # of weight, for a case whose variance is small
 TWO_STATES_GAIN = 12.0  # the rise in log-likelihood for which a second regime is tried, and, beyond its cost, kept
 SEEN_THROUGH = 1.0  # two regimes are compared with one through noise of this variance, as the likelihood sees them
+CLEAR_GAP = 0.3  # the rise for each case, where the outputs themselves fall into two groups
 EM_ROUNDS = 2
 
 
@@ -71,9 +72,13 @@ def fit_cell(cases: Cases) -> Cell:
     terms = Terms.of(cases)
     regime, mean, variance = _regime(cases, terms, cases.weights)
     one = Cell(terms.summary, (regime,))
-    shares = _two_states(cases.y - mean, variance, cases.weights)
-    if shares is None:
+    # A mean that follows the chance of each state blurs the two, so the outputs are looked at as they stand, too.
+    centred = cases.y - np.average(cases.y, weights=cases.weights)
+    views = (cases.y - mean, variance), (centred, np.full(len(mean), np.average(centred**2, weights=cases.weights)))
+    gains, splits = zip(*(_two_states(*view, cases.weights) for view in views), strict=True)
+    if gains[0] < TWO_STATES_GAIN and gains[1] < CLEAR_GAP * cases.weights.sum():
         return one
+    shares = splits[int(gains[1] > max(gains[0], CLEAR_GAP * cases.weights.sum()))]
     before = cases.weights @ _log_normal(cases.y - mean, variance)
     prior = np.r_[1e-2, np.full(terms.linear.shape[1] - 1, CHANCE_PRECISION)]
     for _ in range(EM_ROUNDS):
@@ -112,8 +117,8 @@ def _log_normal(errors: Array, variance: Array) -> Array:
     return -0.5 * ((errors**2 + SEEN_THROUGH) / (variance + SEEN_THROUGH) + np.log(variance + SEEN_THROUGH))
 
 
-def _two_states(errors: Array, variance: Array, weights: Array) -> Array | None:
-    """Each case's chance of the first of two normals, if they fit the standardised errors far better than one."""
+def _two_states(errors: Array, variance: Array, weights: Array) -> tuple[float, Array]:
+    """How much better two normals fit the standardised errors than one, and each case's chance of the first."""
     edges, blur = np.linspace(-8, 8, 65), SEEN_THROUGH / (np.average(variance, weights=weights) + SEEN_THROUGH)
     bins, centres = np.searchsorted(edges[1:-1], errors / np.sqrt(variance + SEEN_THROUGH)), edges[1:] - 0.125
     counts, blur = np.bincount(bins, weights, len(centres)), max(blur, 0.01)
@@ -125,11 +130,11 @@ def _two_states(errors: Array, variance: Array, weights: Array) -> Array | None:
         densities = sizes[:, None] * np.exp(-0.5 * squares / spreads) / np.sqrt(spreads) + 1e-300
         return densities / densities.sum(0), float(counts @ np.log(densities.sum(0)))
 
-    best, score = None, fitted(np.ones((1, len(centres))))[1] + TWO_STATES_GAIN
+    found = []
     for cut in -1.5, 0.0, 1.5:
         shares = np.stack([centres < cut, centres >= cut]) * 1.0
         for _ in range(8):
             shares, fit = fitted(shares)
-        if fit > score:
-            best, score = shares[0, bins], fit
-    return best
+        found.append((fit, shares[0]))
+    fit, first = max(found, key=lambda each: each[0])
+    return fit - fitted(np.ones((1, len(centres))))[1], first[bins]

@@ -8,25 +8,25 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import eval_hermitenorm, factorial, logsumexp, softmax
 
 from likecal.arrays import Array
 
 DRAW_ERROR = 1.3  # M exact draws have marginals that are out by about this over √M, in Wasserstein distance
 MEAN_OVER_RMS = 0.8  # E|e| / √E[e²] for a normal error
-UNSEEN_BIAS = 1.25  # the variance is multiplied by this, for biases that are too small to show
+UNSEEN_BIAS = 0.35  # of the held-out runs' standard error counts as error, for a bias that they are too few to show
+FARTHEST_SCORE = 4.0
 SURE_BIAS = 1.5  # standard errors, beyond which a squared shift counts as bias
 
 
 @dataclass(frozen=True, eq=False)
 class HeldOut:
-    """The normal scores n of runs that the emulator was not fitted to. The last three arrays are (cases, cells)."""
+    """The normal scores n of runs that the emulator was not fitted to. The last two have shape (cases, cells)."""
 
     x: Array
     runs: Array  # each case's run, since a run's replicates are not independent
     weights: Array  # how near the case is to the real data
-    first: Array  # n, averaged over the likelihood's own noise
-    second: Array  # n² − 1, likewise
+    hermite: list[Array]  # n, n² − 1, and perhaps the next two Hermite polynomials, averaged over the data's noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,16 +58,16 @@ def check(x: Array, refits: Array, held_out: HeldOut, data_scores: Callable[[Arr
     views = np.hstack([standard, standard @ whitener])
     distances, means, evidence = _jackknife(views, refits)
     few = slice(1000)
-    pulls = _pulls(
+    pulls, *of_shape = _pulls(
         np.column_stack([np.ones(len(x)), views - views.mean(0), (views**2 - (views**2).mean(0)) / 2])[few],
         (standard @ whitener)[few],
         data_scores(x[few]),
         (held_out.x - centre) / scale @ whitener,
         held_out,
     )
-    by_view = [_sure_square(pulls[:, 1 + part * dim : 1 + (part + 1) * dim]) for part in range(4)]
-    bias = MEAN_OVER_RMS * np.sqrt(max(by_view[0] + by_view[2], by_view[1] + by_view[3]))
-    noise = np.sqrt(UNSEEN_BIAS) * MEAN_OVER_RMS * max(distances[:dim].mean(), distances[dim:].mean())
+    bias = MEAN_OVER_RMS * np.sqrt(sum(_worse_view(each) for each in (pulls, *of_shape)))
+    unseen = UNSEEN_BIAS * np.sqrt((pulls[:, 1 : 1 + 2 * dim] ** 2).sum(0).mean())
+    noise = np.hypot(MEAN_OVER_RMS * max(distances[:dim].mean(), distances[dim:].mean()), unseen)
     weights = held_out.weights / (held_out.weights.sum(0) + 1e-300)
     counts = 1 / ((_by_run(weights, held_out.runs) ** 2).sum(0) + 1e-300)
     return Check(
@@ -78,8 +78,8 @@ def check(x: Array, refits: Array, held_out: HeldOut, data_scores: Callable[[Arr
         means[:dim],
         pulls[:, 1 : 1 + dim].sum(0),
         np.sqrt((pulls[:, 1 : 1 + dim] ** 2).sum(0)),
-        (weights * held_out.first).sum(0),
-        np.sqrt(np.maximum(1 + (weights * held_out.second).sum(0), 0)),
+        (weights * held_out.hermite[0]).sum(0),
+        np.sqrt(np.maximum(1 + (weights * held_out.hermite[1]).sum(0), 0)),
         counts,
     )
 
@@ -101,20 +101,33 @@ def _jackknife(views: Array, refits: Array) -> tuple[Array, Array, float]:
     return distances, means, float(evidence)
 
 
-def _pulls(moments: Array, z: Array, data_scores: Array, case_z: Array, held_out: HeldOut) -> Array:
+def _pulls(moments: Array, z: Array, data_scores: Array, case_z: Array, held_out: HeldOut) -> list[Array]:
     """Each run's share in the change that the held-out runs would make to the posterior means of `moments`.
 
-    In each cell, n and (n² − 1) / 2 are regressed on the inputs, to give δ₁(x) and δ₂(x). The real density is then
-    about the emulator's times 1 + δ₁ n + δ₂ (n² − 1). At the data's own score, that is the error in the log-likelihood.
+    In each cell, Hₖ(n) / k! is regressed on the inputs, to give δₖ(x). The real density is then about the emulator's
+    times 1 + Σ δₖ Hₖ(n), which at the data's own score gives the error in the log-likelihood. The first array is for
+    k = 1 and 2, the mean and spread. Any second is for skew and tails, whose greater noise would hide those.
     """
     terms, case_terms = (np.column_stack([np.ones(len(part)), part]) for part in (z, case_z))
-    pulls = np.zeros((len(case_z), moments.shape[1]))
+    pulls = np.zeros((len(held_out.hermite) // 2, len(case_z), moments.shape[1]))
     for cell, score in enumerate(data_scores.T):
         weighted = case_terms * held_out.weights[:, [cell]]
         influence = weighted @ np.linalg.pinv(weighted.T @ case_terms, hermitian=True)
-        for errors, effect in (held_out.first, score), (held_out.second / 2, np.minimum(score**2, 16) - 1):
-            pulls += (influence * errors[:, [cell]]) @ ((terms.T * effect) @ moments / len(z))
-    return _by_run(pulls, held_out.runs)
+        for order, errors in enumerate(held_out.hermite, 1):
+            effect = hermite(order, score) / factorial(order)
+            pulls[(order - 1) // 2] += (influence * errors[:, [cell]]) @ ((terms.T * effect) @ moments / len(z))
+    return [_by_run(each, held_out.runs) for each in pulls]
+
+
+def hermite(order: int, scores: Array) -> Array:
+    """Hₖ(n). A wild score is held in, except in the mean."""
+    return scores if order == 1 else eval_hermitenorm(order, np.clip(scores, -FARTHEST_SCORE, FARTHEST_SCORE))
+
+
+def _worse_view(pulls: Array) -> float:
+    """The sure squared shift of the means and the spreads: of the inputs, or, if more, of their principal axes."""
+    means, axes, spreads, axes_spreads = map(_sure_square, np.split(pulls[:, 1:], 4, axis=1))
+    return max(means + spreads, axes + axes_spreads)
 
 
 def _by_run(values: Array, runs: Array) -> Array:

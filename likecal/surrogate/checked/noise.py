@@ -10,7 +10,7 @@ from likecal.emulators.noise.chain import Chain, Series, fit_chain
 from likecal.emulators.noise.frame import Frame, fit_frame, flat_top
 from likecal.emulators.noise.regressions import shrunk_mean
 from likecal.surrogate.checked.cases import Replicates, as_series
-from likecal.surrogate.checked.check import HeldOut
+from likecal.surrogate.checked.check import HeldOut, hermite
 from likecal.surrogate.checked.survival import Survival, fit_survival
 
 Focus = dict[str, Array]  # a centre and a covariance, in the emulators' coordinates
@@ -76,8 +76,8 @@ def cross_fitted(cases: Replicates, focus: Focus, rng: np.random.Generator) -> t
         scores[:, fold == place], far = chain.case_scores(part)
         weights[:, fold == place] = _near(far, flat_top(frame.ratio(part.x)))
     total = weights.sum(0) + 1e-300
-    moments = ((weights * each).sum(0) / total for each in (scores, scores**2 - 1))
-    return _with_rest(chains, cases, series, constant), HeldOut(cases.x, cases.runs, total / 2, *moments)
+    moments = [(weights * hermite(order, scores)).sum(0) / total for order in range(1, 5)]
+    return _with_rest(chains, cases, series, constant), HeldOut(cases.x, cases.runs, total / 2, moments)
 
 
 def _near(far: Array, inside: Array) -> Array:

@@ -163,7 +163,8 @@ def _by_outputs(
     problem: Definition, history: History, cases: Replicates, state: State, sampler: str, rng: np.random.Generator
 ) -> tuple[Fitted, float]:
     training = training_runs(problem, history)
-    mean = fit_output_mean(problem, training, state.get("outputs", {}))[0]
+    pinned = any(target.estimated for target in problem.targets.values())  # the planner's kernels lack such inputs
+    mean = fit_output_mean(problem, training, {} if pinned else state.get("outputs", {}))[0]
     focus = noise.first_focus(cases)
     frame = fit_frame(cases.x, cases.joined, focus["centre"], focus["covariance"], len(cases.x) // 2)
     survival = fit_survival(frame, training.x, training.failed_x[: 0 if problem.ignores_failures else None])
