@@ -73,3 +73,4 @@ class Notes(TypedDict, total=False):
     covers: list[str]  # the aims of the scenarios that share the proposal
     # Of a wave that followed an empty region.
     closest_before_proposals: float  # the least implausibility of any earlier run
+    searched: int  # how many of a wave's runs, at its end, were a search for matches
