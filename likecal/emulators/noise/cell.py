@@ -75,7 +75,7 @@ def fit_cell(cases: Cases) -> Cell:
     # A mean that follows the chance of each state blurs the two, so the outputs are looked at as they stand, too.
     centred = cases.y - np.average(cases.y, weights=cases.weights)
     views = (cases.y - mean, variance), (centred, np.full(len(mean), np.average(centred**2, weights=cases.weights)))
-    gains, splits = zip(*(_two_states(*view, cases.weights) for view in views), strict=True)
+    gains, splits = zip(*(_two_states(errors, v, cases.weights) for errors, v in views), strict=True)
     if gains[0] < TWO_STATES_GAIN and gains[1] < CLEAR_GAP * cases.weights.sum():
         return one
     shares = splits[int(gains[1] > max(gains[0], CLEAR_GAP * cases.weights.sum()))]
