@@ -35,13 +35,13 @@ Backend = Callable[[deque[Attempt]], Results]
 Maker = Callable[[Task], Result]
 
 
-class Pool(Protocol):
+class Runner(Protocol):
     def submit(self, call: Callable[[], Result], *, again: bool) -> Future[Result]: ...
 
     def waited(self, since: float, pending: int) -> None: ...
 
 
-class _PlainPool(NamedTuple):
+class _PlainRunner(NamedTuple):
     executor: Any
 
     def submit(self, call: Callable[[], Result], *, again: bool) -> Future[Result]:
@@ -68,18 +68,18 @@ def open_backend(caller: Caller, execution: Execution) -> Iterator[Backend]:
         if executor is None and execution.workers == 1 and timeout is None:
             yield _Here(caller, (lambda: caller) if program else workers)
         elif executor is None:
-            pool = _PlainPool(stack.enter_context(ThreadPoolExecutor(execution.workers)))
+            runner = _PlainRunner(stack.enter_context(ThreadPoolExecutor(execution.workers)))
             local = workers()
-            yield partial(_through, pool, local, local if program else partial(local, new=True), execution.workers)
+            yield partial(_through, runner, local, local if program else partial(local, new=True), execution.workers)
         else:
             usual = Parcel(workers()) if timeout else parcel
             afresh = usual if program else partial(in_new_worker, parcel, timeout)
-            yield partial(_through, _as_pool(executor), usual, afresh, MOST_SUBMITTED)
+            yield partial(_through, _as_runner(executor), usual, afresh, MOST_SUBMITTED)
 
 
-def _as_pool(executor: Any) -> Pool:
+def _as_runner(executor: Any) -> Runner:
     if not hasattr(executor, "run_on_scheduler"):
-        return _PlainPool(executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor)
+        return _PlainRunner(executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor)
     from likecal.simulators.dask_cluster import DaskCluster
 
     try:
@@ -108,7 +108,7 @@ class _Here:
             yield [(task, (self._elsewhere if self._spent else self._caller)(task))]
 
 
-def _through(pool: Pool, usual: Maker, afresh: Maker, window: int, queue: deque[Attempt]) -> Results:
+def _through(runner: Runner, usual: Maker, afresh: Maker, window: int, queue: deque[Attempt]) -> Results:
     flying: dict[Future[Result], Attempt] = {}
     landed: SimpleQueue[Future[Result]] = SimpleQueue()
     latest = time.monotonic()
@@ -117,7 +117,7 @@ def _through(pool: Pool, usual: Maker, afresh: Maker, window: int, queue: deque[
             while queue and len(flying) < window:
                 task, again = attempt = queue.popleft()
                 try:
-                    future = pool.submit(partial(afresh if again else usual, task), again=again)
+                    future = runner.submit(partial(afresh if again else usual, task), again=again)
                 except Exception as error:
                     raise _executor_error(error) from None
                 flying[future] = attempt
@@ -127,7 +127,7 @@ def _through(pool: Pool, usual: Maker, afresh: Maker, window: int, queue: deque[
             try:
                 done = [landed.get(timeout=1)]  # on Windows, Ctrl-C cannot break a wait that has no end
             except Empty:
-                pool.waited(latest, len(flying) + len(queue))
+                runner.waited(latest, len(flying) + len(queue))
                 continue
             done += [landed.get() for _ in range(landed.qsize())]
             yield [_outcome(flying.pop(future), future) for future in done]
