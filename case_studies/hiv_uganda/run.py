@@ -1,4 +1,4 @@
-"""Match the HIV model twice, with emulated and with fixed variance, and compare the runs that each needs."""
+"""Match the HIV model to its 18 targets; with --compare, a second time with fixed variance."""
 
 import argparse
 from pathlib import Path
@@ -18,17 +18,24 @@ def point_implausibility(problem: lc.Problem, runs: pd.DataFrame) -> pd.DataFram
     """|mean − z| / √(sd² + s²) for each point and output, where s² is the variance of the point's replicates."""
     targets: dict[str, Any] = problem.targets
     observed, sd = np.array([(target.observed[0], target.sd[0]) for target in targets.values()]).T
-    points = runs.groupby(["wave", *problem.inputs])[list(targets)]
+    points = runs.groupby(["wave", *problem.inputs], sort=False)[list(targets)]
     return (points.mean() - observed).abs() / np.sqrt(sd**2 + points.var())
 
 
 def by_wave(problem: lc.Problem, region: lc.Region) -> pd.DataFrame:
-    """The runs so far and the volume that they leave; and how close the wave's own points came."""
-    worst = point_implausibility(problem, region.runs).max(axis=1)
-    return region.waves[["runs", "log10_volume", "matches"]].assign(
-        runs=region.waves["runs"].cumsum(),
-        median_implausibility=worst.groupby("wave").median(),
-        share_close=(worst < CUTOFF).groupby("wave").mean(),
+    """The runs so far and the volume that they leave; and the share of the wave's points that are close.
+
+    That share is given for the search's points too, which come last in a wave, and for the others.
+    """
+    waves, close = region.waves, point_implausibility(problem, region.runs).max(axis=1) < CUTOFF
+    searches = (POINTS * waves["searched"] // waves["runs"])[close.index.get_level_values("wave")].to_numpy()
+    searched = close.groupby("wave").cumcount(ascending=False) < searches
+    return waves[["runs", "log10_volume", "matches"]].assign(
+        runs=waves["runs"].cumsum(),
+        close=close.groupby("wave").mean(),
+        search_points=searched.groupby("wave").sum(),
+        close_in_search=close[searched].groupby("wave").mean(),
+        close_in_rest=close[~searched].groupby("wave").mean(),
     )
 
 
@@ -37,15 +44,14 @@ def runs_needed(waves: pd.DataFrame, log10_volume: float) -> float:
     return float(np.interp(-log10_volume, [0, *-waves["log10_volume"].cummin()], [0, *waves["runs"]]))
 
 
-def comparison(tables: dict[str, pd.DataFrame]) -> Figure:
+def progress(tables: dict[str, pd.DataFrame]) -> Figure:
     figure = Figure(figsize=(8, 3.2), layout="constrained")
     left, right = figure.subplots(1, 2, sharex=True)
     for variance, waves in tables.items():
         left.plot(waves["runs"], waves["log10_volume"], STYLES[variance], label=f"{variance} variance")
-        right.plot(waves["runs"], waves["median_implausibility"], STYLES[variance])
-    right.axhline(CUTOFF, color="grey", linewidth=0.8)
+        right.plot(waves["runs"], 100 * waves["close"], STYLES[variance])
     left.set(xlabel="simulator runs", ylabel="log₁₀ of the volume left")
-    right.set(xlabel="simulator runs", ylabel="median implausibility of points", ylim=(0, None))
+    right.set(xlabel="simulator runs", ylabel="the wave's points that are close (%)", ylim=(0, 100))
     left.legend()
     return figure
 
@@ -55,9 +61,10 @@ def main() -> None:
     parser.add_argument("--waves", type=int, default=8)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--out", type=Path, default=Path("results/hiv_uganda"))
+    parser.add_argument("--compare", action="store_true", help="match with fixed variance too")
     args = parser.parse_args()
     problem, tables = lc.read_study(Path(__file__).parent), {}
-    for variance in STYLES:
+    for variance in STYLES if args.compare else ["emulated"]:
         region = lc.history_match(
             problem,
             waves=args.waves,
@@ -69,10 +76,12 @@ def main() -> None:
         )
         tables[variance] = by_wave(problem, region)
         last = point_implausibility(problem, region.runs.query("wave == wave.max()"))
-        print(f"\nWith {variance} variance", tables[variance].round(2), *region.warnings, sep="\n")
+        print(f"\nWith {variance} variance", tables[variance].round(2).to_string(), *region.warnings, sep="\n")
         print("Share of the last wave's points that are close, by target:", (last < CUTOFF).mean().round(2).to_dict())
     pd.concat(tables, names=["variance"]).to_csv(args.out / "waves.csv")
-    comparison(tables).savefig(args.out / "comparison.png", dpi=100)
+    progress(tables).savefig(args.out / "waves.png", dpi=100)
+    if not args.compare:
+        return
     volume = max(waves["log10_volume"].min() for waves in tables.values())
     emulated, fixed = (runs_needed(waves, volume) for waves in tables.values())
     print(f"\nRuns to a volume of 10^{volume:.2f}: {emulated:,.0f} emulated, {fixed:,.0f} fixed.")

@@ -1,5 +1,7 @@
 """Fitting an implausibility wave: an emulator for each output that is worth one, validated and made safe."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from likecal.arrays import Array
@@ -8,11 +10,11 @@ from likecal.history import History
 from likecal.matching.cells import Band, bands, cell_values
 from likecal.matching.failures import failure_checks
 from likecal.matching.one_output import OutputTask, emulate_output
-from likecal.matching.space.checks import FailureCheck
+from likecal.matching.space.checks import FailureCheck, OutputCheck
 from likecal.matching.space.space import Space
 from likecal.matching.states import find_cut
-from likecal.matching.training import training_set
-from likecal.matching.wave import MatchSettings, Wave
+from likecal.matching.training import WaveTraining, training_set
+from likecal.matching.wave import Diagnostics, MatchSettings, Wave
 from likecal.problem.definition import Definition
 
 MOST_OUTPUTS = 60
@@ -28,19 +30,26 @@ def fit_wave(
     training = training_set(space, history, cell_values(problem, history.outputs), rng)
     if training is None:
         return Wave(len(history), others=failures)
-    runs = [history.outputs[index] or {} for index in training.runs.first[: training.focus]]
-    wanted = bands(problem, runs, settings.cutoff)
-    cells, waiting = _telling_cells(training.runs.means[: training.focus], wanted)
-    effort = Effort(points=min(Effort.points, KERNEL_POINTS // max(len(cells), 1)))
-    loss = LOSS * min(1.0, 4 / len(history.batches)) ** 2
-    nearby = training.values[training.point < training.local]
-    cuts = [cut for cell in cells if (cut := find_cut(cell, nearby[:, cell], wanted[cell]))]
-    tasks = [OutputTask(cell, wanted[cell], settings, effort, loss / len(cells)) for cell in cells]
-    fitted = [emulate_output(task, training, cuts) for task in tasks]
+    fitted, waiting = emulate_outputs(problem, history, training, settings, Effort())
     used = [(check, report) for check, report in fitted if not report.left_out]
     used.sort(key=lambda pair: np.mean(pair[1].emulator_implausibility <= settings.cutoff))
     reports = tuple(report for _, report in fitted)
     return Wave(len(history), tuple(check for check, _ in used), settings.rank, failures, reports, waiting)
+
+
+def emulate_outputs(
+    problem: Definition, history: History, training: WaveTraining, settings: MatchSettings, effort: Effort
+) -> tuple[list[tuple[OutputCheck, Diagnostics]], int]:
+    """A check and its validation for each cell that is worth one, and how many other cells some runs miss."""
+    runs = [history.outputs[index] or {} for index in training.runs.first[: training.focus]]
+    wanted = bands(problem, runs, settings.cutoff)
+    cells, waiting = _telling_cells(training.runs.means[: training.focus], wanted)
+    effort = replace(effort, points=min(effort.points, KERNEL_POINTS // max(len(cells), 1)))
+    loss = LOSS * min(1.0, 4 / len(history.batches)) ** 2
+    nearby = training.values[training.point < training.local]
+    cuts = [cut for cell in cells if (cut := find_cut(cell, nearby[:, cell], wanted[cell]))]
+    tasks = [OutputTask(cell, wanted[cell], settings, effort, loss / len(cells)) for cell in cells]
+    return [emulate_output(task, training, cuts) for task in tasks], waiting
 
 
 def failures_within(space: Space, history: History) -> tuple[FailureCheck, ...]:

@@ -12,6 +12,7 @@ from likecal.matching.cells import cell_values
 from likecal.matching.emulation import fit_wave
 from likecal.matching.nest import Nest
 from likecal.matching.result import Match
+from likecal.matching.search import search_points, search_share
 from likecal.matching.space.gradients import likely_matches
 from likecal.notes import Notes
 from likecal.seeds import generator
@@ -114,11 +115,15 @@ def _plan(region: Match, points: int, replicates: int) -> Plan:
         )
     else:
         repeats = _repeats(region, points) if replicates == 1 else 0
-        cube = nest.design(points - repeats, rng)
+        wanted = int(search_share(region) * (points - repeats))
+        found = search_points(region, wanted, rng) if wanted else np.empty((0, prior.dim))
+        cube = nest.design(points - repeats - len(found), rng)
         if nest.newest and _matches_are_rare(region) and (count := len(cube) // 10):
             proposed = likely_matches(list(nest.newest.values()), prior, cube[-count:])
             cube[-count:] = np.where(region.holds(proposed)[:, None], proposed, cube[-count:])
-        cube = np.vstack([cube, rng.permutation(cube)[:repeats]])
+        cube = np.vstack([cube, rng.permutation(cube)[:repeats], found])
+        if len(found):
+            notes = {"searched": len(found) * replicates}
     cube = np.repeat(cube, replicates, axis=0)
     return Plan("wave", cube, prior.to_inputs(cube), notes=notes)
 

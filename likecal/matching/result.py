@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from likecal.arrays import Array, Record
+from likecal.emulators.variance import replicates_of
 from likecal.errors import LikecalError
 from likecal.files import PathLike
 from likecal.history import History
 from likecal.matching import records, wording
-from likecal.matching.cells import cell_values, output_names
+from likecal.matching.cells import cell_values, hard_cells, output_names, run_scores
 from likecal.matching.conflicts import find_conflicts
 from likecal.matching.nest import Nest
-from likecal.matching.outcomes import run_implausibility
 from likecal.matching.wave import MatchSettings
 from likecal.problem.definition import Definition, restore_targets
 from likecal.store.reading import read_store
@@ -143,6 +143,21 @@ class Match:
             "conflicts": records.pack(self.conflict_cells) if sampled else [],
             "stop_reason": self.stop_reason,
         }
+
+
+def run_implausibility(problem: Definition, history: History, settings: MatchSettings) -> Array:
+    """How close each run came, with no emulator: (runs, cells), and infinite for a failed run.
+
+    If the mean must match, each run has the value of its point: |mean score| / √(1 + s² / K), where s² is the
+    variance of its K replicates' scores. The bounds of an Interval make no such allowance.
+    """
+    scores, done = run_scores(problem, history.outputs, settings.cutoff), np.flatnonzero(~history.failed)
+    if settings.match == "mean" and len(done):
+        points = replicates_of(history.inputs[done], scores[done])
+        means = points.means / np.sqrt(1 + ~hard_cells(problem) * points.variances / points.counts[:, None])
+        point_of = {history.inputs[done[first]].tobytes(): row for row, first in enumerate(points.first)}
+        scores[done] = means[[point_of[inputs.tobytes()] for inputs in history.inputs[done]]]
+    return np.where(np.isnan(scores), np.inf, np.abs(scores))
 
 
 def restore_region(record: Record, problem: Definition, history: History) -> Match:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from likecal.matching.cells import cell_values
 from likecal.matching.failures import failure_sentences
+from likecal.matching.training import searched
 from likecal.matching.wave import Diagnostics
 from likecal.problem.definition import missing_notes
 
@@ -17,7 +18,7 @@ POORLY_MIXED = 0.7
 
 
 def wave_table(region: "Match") -> pd.DataFrame:
-    rows, start = [], 0
+    rows, start, marks = [], 0, searched(region.history)
     for number, wave in enumerate(region.nest.waves, 1):
         runs = slice(start, wave.runs)
         rows.append(
@@ -29,6 +30,7 @@ def wave_table(region: "Match") -> pd.DataFrame:
                 "emulated": len(wave.outputs) + sum(len(getattr(check, "parts", ())) for check in wave.others),
                 "left_out": len(wave.diagnostics) - len(wave.outputs) + wave.waiting,
                 "log10_volume": region.nest.cloud_after(number).log_volume / np.log(10),
+                "searched": int(marks[runs].sum()),
             }
         )
         start = wave.runs

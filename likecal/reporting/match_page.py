@@ -106,7 +106,8 @@ def _waves(region: Match) -> PageTable:
     frame, waves, inputs = region.waves.round(2).reset_index(), run_waves(region), region.history.inputs
     frame.insert(1, "points", [len(np.unique(inputs[waves == wave], axis=0)) for wave in frame["wave"]])
     names = {"closest": "closest run's implausibility", "left_out": "left out", "log10_volume": "log₁₀ volume"}
-    return table("Waves", frame.rename(columns=names), "Emulated and left out count outputs. Volume is by prior mass.")
+    note = "Emulated and left out count outputs. Volume is by prior mass. Searched counts runs made near the closest."
+    return table("Waves", frame.rename(columns=names), note)
 
 
 def _inputs(region: Match) -> PageTable:

@@ -48,16 +48,20 @@ def descend(checks: Sequence[OutputCheck], prior: Prior, cube: Array, aim: float
     return cube
 
 
+def slopes(checks: Sequence[OutputCheck], prior: Prior, cube: Array) -> Array:
+    """The gradient of each emulator's mean in the cube: (points, checks, dim)."""
+    x = prior.coordinates(cube)
+    stretch = (prior.coordinates(cube + EDGE / 10) - prior.coordinates(cube - EDGE / 10)) / (EDGE / 5)
+    return np.stack([check.emulator.gradient(x) * stretch for check in checks], axis=1)
+
+
 def _step(
     checks: Sequence[OutputCheck], prior: Prior, cube: Array, excess: Array, allowances: Array, damping: Array
 ) -> Array:
     """−(JᵀJ + μI)⁻¹ Jᵀr, with an axis held still where the gradient presses it against a face of the cube."""
-    x = prior.coordinates(cube)
-    stretch = (prior.coordinates(cube + EDGE / 10) - prior.coordinates(cube - EDGE / 10)) / (EDGE / 5)
-    jacobian = np.zeros((len(cube), len(checks), prior.dim))
-    for column in np.flatnonzero(excess.any(0)).tolist():
-        weight = (excess[:, column] != 0) / allowances[:, column]
-        jacobian[:, column] = checks[column].emulator.gradient(x) * stretch * weight[:, None]
+    jacobian, columns = np.zeros((len(cube), len(checks), prior.dim)), np.flatnonzero(excess.any(0))
+    weights = ((excess != 0) / allowances)[:, columns, None]
+    jacobian[:, columns] = slopes([checks[column] for column in columns.tolist()], prior, cube) * weights
     gradient = np.einsum("nkd,nk->nd", jacobian, excess)
     free = ~(((cube <= EDGE) & (gradient > 0)) | ((cube >= 1 - EDGE) & (gradient < 0)))
     jacobian *= free[:, None]
