@@ -3,6 +3,7 @@
 import argparse
 import logging
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
@@ -21,7 +22,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        getattr(import_module(f"likecal.cli.{options.module}"), f"{options.command}_command")(options)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: log.warning("%s", message)  # with no line of code
+            getattr(import_module(f"likecal.cli.{options.module}"), f"{options.command}_command")(options)
     except BrokenPipeError:
         return 1
     except (LikecalError, OSError) as error:

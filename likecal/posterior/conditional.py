@@ -9,9 +9,11 @@ from dataclasses import dataclass, field
 from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from likecal.arrays import Array, Outputs
 from likecal.emulators.noise.frame import flat_top
+from likecal.errors import LikecalError
 from likecal.history import History
 from likecal.posterior.weighted_runs import WeightedRuns, numeric_outputs
 from likecal.problem.definition import Definition
@@ -23,6 +25,7 @@ from likecal.surrogate.checked.posterior import Checked, design_alpha
 MOST_DIRECTIONS = 60  # of the residuals, that the regression sees
 CASES_A_TERM, DONORS = 4, 100  # effective numbers of runs that are fitted, and that are borrowed
 MOST_FITTED = 1500
+MOST_MOVED = 20_000  # values in an output
 AT_A_LIMIT = 0.05  # an extreme that this share of runs reach is a limit, such as 0 or the population's size
 
 
@@ -38,7 +41,7 @@ class _Fit:
     high: Array
 
     def moved(self, values: Array, change: Array) -> Array:
-        flat, step = values.ravel(), change @ self.slopes
+        flat, step = np.ravel(values), change @ self.slopes
         with np.errstate(invalid="ignore"):
             moved = np.where(self.rooted, np.maximum(np.sqrt(flat) + step, 0) ** 2, flat + step)
         moved = np.clip(np.where(self.whole, np.round(moved), moved), self.low, self.high)
@@ -60,10 +63,11 @@ class _Regression:
         return (self.history.outputs[self.cases.runs[case]] or {}).get(name)
 
     def fit(self, name: str) -> _Fit | None:
-        """None for an output that is not numbers of one shape. It is then borrowed as it stands."""
+        """None for an output that is very long, or not numbers of one shape. It is then borrowed as it stands."""
         if name not in self.fits:
             given = [self.output(name, case) for case in self.fitted]
             arrays = [each for each in given if each is not None and each.dtype.kind == "f"]
+            arrays = [each for each in arrays if each.size <= MOST_MOVED or name in self.cases.outputs]
             alike = len(arrays) == len(given) and len({each.shape for each in arrays}) == 1
             self.fits[name] = self._fit(np.array(arrays)) if alike else None
         return self.fits[name]
@@ -105,6 +109,14 @@ class ConditionalRuns(WeightedRuns):
     """An emulator's draws in the form of runs. `rows` are the runs that they borrow."""
 
     borrowed: list[Outputs]
+
+    def values(self, name: str, definer: Definition) -> pd.DataFrame:
+        if name not in definer.targets and name in self.other_outputs and self.borrowed[0][name].size > MOST_MOVED:
+            raise LikecalError(
+                f"On the emulator basis, an output can be summarised up to {MOST_MOVED:,} values, and {name!r} has "
+                "more. Return a shorter summary of it, or use predict for fresh runs."
+            )
+        return super().values(name, definer)
 
     @property
     def other_outputs(self) -> list[str]:

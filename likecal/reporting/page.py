@@ -41,7 +41,7 @@ class Page:
     answers: Sequence[Answer]
     headline_figures: Mapping[str, str]
     tables: Sequence[PageTable]
-    plots: Sequence[Callable[[Any], Any]]
+    plots: Sequence[Callable[[Any], Any]]  # the first shows the fit to the data, and comes before the tables
     settings: Mapping[str, Any]
 
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from likecal.matching.result import Match
     from likecal.posterior.result import Result
 
-FORMAT_VERSION = 1  # of summary.json
+FORMAT_VERSION = 1  # of summary.json; keys may be added without raising it
 
 
 def save_results(posterior: "Result", folder: PathLike) -> None:

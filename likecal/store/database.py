@@ -10,7 +10,7 @@ from likecal.files import PathLike, as_path, atomic_path
 from likecal.store.lock import locked
 
 FILE_NAME = "runs.sqlite"
-FORMAT = 1
+FORMAT = 2  # format 1 has the same tables, so a job that writes to one only raises its number
 APPLICATION_ID = int.from_bytes(b"lkcl")
 PATIENCE = 600  # seconds for which a reader and the writer wait for one another
 
@@ -63,6 +63,8 @@ def writing(store: PathLike) -> Iterator[sqlite3.Connection]:
                 if (finding := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
                     raise ValueError(finding.splitlines()[-1])
                 connection.executescript("PRAGMA journal_mode = PERSIST; PRAGMA journal_size_limit = 1000000")
+                if connection.execute("PRAGMA user_version").fetchone()[0] < FORMAT:
+                    connection.execute(f"PRAGMA user_version = {FORMAT}")
             yield connection
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from likecal.errors import LikecalError
 from likecal.history import Run
+from likecal.problem.labels.keys import positional
 from likecal.simulators.faults import TIMED_OUT
 from likecal.simulators.fingerprint import fingerprint
 from likecal.store.codec import alike
@@ -43,10 +44,12 @@ def same_simulator(track: Track, simulator: Any, names: Sequence[str], repeat: R
     if known and now not in known:
         changed = [name for name in now | known[0] if now.get(name) != known[0].get(name)]
         _examine(track, ", ".join(changed[:8]), names, repeat)
+    elif known and not track.simulator.get("by_label"):
+        _examine_order(track, names, repeat)
 
     def remember(*prints: dict[str, str]) -> None:
-        if any(one not in track.simulator.get("known", []) for one in prints):
-            track.revise(track.definition, {"known": list(prints)})
+        if not track.simulator.get("by_label") or any(one not in track.simulator["known"] for one in prints):
+            track.revise(track.definition, {"known": list(prints), "by_label": True})
 
     first = known[0] if now in known else now
     remember(first, now)
@@ -80,6 +83,24 @@ def _examine(track: Track, changed: str, names: Sequence[str], repeat: Repeat) -
             "all are reused. If the change alters any other run, use another folder."
         )
     track.set_aside([run.id for run in own if run.outputs is None and run.id >= used])
+
+
+def _examine_order(track: Track, names: Sequence[str], repeat: Repeat) -> None:
+    """Format 1 read outputs by position. If their labels are in another order, its runs are in the wrong cells."""
+    labels = {name: target["labels"] for name, target in track.definition["problem"]["targets"].items()}
+    labelled = [name for name in names if tuple(labels[name]) != positional(len(labels[name]))]
+    done = [run for run in track.own_runs() if run.outputs is not None]
+    if not labelled or not done or os.environ.get(OVERRIDE) == "1":
+        return
+    before = done[-1].outputs or {}
+    for after in [run.outputs for runs in repeat([done[-1].id]) for run in runs if run.outputs]:
+        for name in labelled:
+            if not alike(before[name], after[name]) and alike(np.sort(before[name]), np.sort(after[name])):
+                raise LikecalError(
+                    f"The runs in {track.path.parent} hold the cells of {name!r} in the simulator's order, which is "
+                    "not that of the target's labels, so their results are wrong. Outputs are now matched by label. "
+                    "Nothing was deleted. Use another folder to start afresh."
+                )
 
 
 def _difference(old: Run, new: Run, names: Sequence[str]) -> str:

@@ -247,7 +247,7 @@ def run_sql(statement):
         (lambda path: path.write_bytes(path.read_bytes().replace(b'"peak":{', b'"peek":{', 1)), "damaged"),
         (run_sql("DROP TABLE batches"), "damaged"),
         (run_sql("CREATE VIEW other AS SELECT 1"), "damaged"),
-        (run_sql("PRAGMA user_version = 2"), "newer likecal"),
+        (run_sql("PRAGMA user_version = 99"), "newer likecal"),
     ],
 )
 def test_a_damaged_or_newer_store_gets_a_message_and_is_left_alone(tmp_path, spoil, message):

@@ -21,7 +21,9 @@ class EventTarget(CountTarget):
         self._plain = exposure is None
         self.exposure = self._per_cell("exposure", 1.0 if self._plain else exposure, POSITIVE)
         self.paired = self.smoothed and not self._plain
-        self.unit = ("new " if self.cumulative else "") + ("count" if self._plain else "rate")
+        self.unit = ("new " if self.cumulative else "") + (
+            "count" if (self.exposure[self.present] == 1).all() else "rate"
+        )
         self._refuse_proportions()
 
     @property

@@ -102,6 +102,12 @@ def _on_one_axis(wanted: Texts, given: Texts, summing: bool) -> tuple[Times, Tim
     return first, second
 
 
+def times_of(labels: Texts) -> Times | None:
+    """None unless the labels are distinct times that can be read in only one way."""
+    keys, *others = readings(labels)
+    return None if others or len(set(keys)) < len(keys) else _times(keys)
+
+
 def _sure_keys(texts: Texts) -> Texts:
     if len(each := readings(texts)) > 1:
         raise OutputError(f"the dates {shown(texts)} could have their days or their months first. Write 2020-01-08")

@@ -26,6 +26,7 @@ from likecal.reporting.figures.canvas import (
 from likecal.reporting.figures.choosing import Names, named_places
 from likecal.reporting.figures.posterior import caution
 from likecal.reporting.figures.scales import Scale
+from likecal.reporting.figures.series import series_panel, series_times
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,18 +47,31 @@ BARS = {
 def fit(posterior: Result, *, outputs: Names = None) -> "Figure":
     """Each observation with its nested error bars, beside the simulator's values over the posterior.
 
-    `outputs` names targets, or single cells as `target[label]`.
+    The simulator's values are conditional on the data: fresh runs at the same inputs would vary more. A target over
+    dates, or over a dozen or more numbers, is drawn as a series.
+
+    Parameters
+    ----------
+    posterior : Posterior
+    outputs : list of str, optional
+        Targets, or single cells as `target[label]`.
+
+    Examples
+    --------
+    >>> lc.plots.fit(posterior).savefig("fit.pdf")
     """
-    rng, tables = posterior.rng("fit plot", None), []
+    rng, tables, paths = posterior.rng("fit plot", None), [], {}
     rows = posterior.resample(400, rng)
     for name, target in _with_data(posterior.problem).items():
         drawn = posterior.sample.one_randomisation(name, rows[: max(40, 2_000_000 // len(target.labels))], rng)
-        low, middle, high = np.quantile(target.values(drawn)[:, 0], [0.025, 0.5, 0.975], axis=0)
+        paths[name] = target.values(drawn)[:, 0]
+        low, middle, high = np.quantile(paths[name], [0.025, 0.5, 0.975], axis=0)
         values = {"observed": target.estimate, "simulated": middle, "low": low, "high": high}
         tables.append(pd.DataFrame({"target": name, "cell": target.labels, **values, **target.error_bars(drawn)}))
     poor = {fit.name for fit in posterior.fits if fit.poor or fit.unmatched}
-    figure, note, key = _draw(posterior.problem, pd.concat(tables), outputs, poor, "posterior median and 95%")
-    return headed(figure, "Fit to the targets", caution(posterior), note, key=key)
+    figure, note, key = _draw(posterior.problem, pd.concat(tables), outputs, poor, "posterior median and 95%", paths)
+    moved = "The nearest runs are moved to the posterior's draws by regression." * (posterior.basis == "emulator")
+    return headed(figure, "Fit to the targets", caution(posterior), moved, note, key=key)
 
 
 @plot_of(Trial)
@@ -67,7 +81,7 @@ def error_bars(pilot: Trial, *, outputs: Names = None) -> "Figure":
     `outputs` names targets, or single cells as `target[label]`.
     """
     _with_data(pilot.problem)
-    figure, note, key = _draw(pilot.problem, pilot.table, outputs, set(), "pilot run")
+    figure, note, key = _draw(pilot.problem, pilot.table, outputs, set(), "pilot run", {})
     advice = "The outer bar is how far out the model is allowed to be. A smaller λ lengthens it."
     return headed(figure, "Error bars of the targets", advice, note, key=key)
 
@@ -80,29 +94,46 @@ def _with_data(problem: Definition) -> dict[str, Target]:
 
 
 def _draw(
-    problem: Definition, table: pd.DataFrame, outputs: Names, poor: set[str], simulated: str
+    problem: Definition,
+    table: pd.DataFrame,
+    outputs: Names,
+    poor: set[str],
+    simulated: str,
+    paths: dict[str, np.ndarray],
 ) -> tuple["Figure", str, dict[str, Any]]:
     from matplotlib.patches import Patch
 
-    parts, note = _chosen(problem, table[table["observed"].notna()], outputs)
-    rows, labels = _packed(parts), [_cell_labels(problem, part) for part in parts]
+    times = {name: found for name in paths if (found := series_times(problem.targets[name]))}
+    parts, series, note = _chosen(problem, table[table["observed"].notna()], outputs, set(times))
+    rows, labels = (
+        _packed(parts),
+        [[""] if whole else _cell_labels(problem, part) for part, whole in zip(parts, series, strict=True)],
+    )
     upright = {place: _upright_letters(labels[place], span) for row in rows for place, span in row.items()}
     heights = [2.0 + 0.06 * max(upright[place] for place in row) for row in rows]
     figure = new_figure(sum(heights) + 0.2, WIDTH if len(table) > 3 else 5.5)
     strips = figure.subfigures(len(rows), height_ratios=heights, squeeze=False, facecolor="none")[:, 0]
+    key: dict[str, Any] = {}
     for row, strip in zip(rows, strips, strict=True):
         grid = strip.subplots(1, len(row), width_ratios=list(row.values()), squeeze=False)[0]
         for (place, span), axes in zip(row.items(), grid, strict=True):
             name = parts[place]["target"].iloc[0]
-            handles = _panel(axes, parts[place], problem.targets[name])
-            axes.set_xticks(range(len(labels[place])), labels[place], rotation=90 if upright[place] else 0)
-            axes.set_title(_title(name, problem.targets[name], name in poor, span), color=RED if name in poor else INK)
-    key = {"observed": handles[0], **{label: Patch(color=colour) for label, colour, _ in reversed(BARS.values())}}
-    return figure, note, key | {simulated: handles[1]}
+            target = problem.targets[name]
+            if series[place]:
+                key |= series_panel(axes, target, times[name], table[table["target"] == name], paths[name])
+            else:
+                seen, drawn = _panel(axes, parts[place], target)
+                axes.set_xticks(range(len(labels[place])), labels[place], rotation=90 if upright[place] else 0)
+                bars = {label: Patch(color=colour) for label, colour, _ in reversed(BARS.values())}
+                key |= {"observed": seen, **bars, simulated: drawn}
+            axes.set_title(_title(name, target, name in poor, span), color=RED if name in poor else INK)
+    return figure, note, key
 
 
-def _chosen(problem: Definition, table: pd.DataFrame, outputs: Names) -> tuple[list[pd.DataFrame], str]:
-    """A table for each target that is shown. The worst cells are never among those left out."""
+def _chosen(
+    problem: Definition, table: pd.DataFrame, outputs: Names, timed: set[str]
+) -> tuple[list[pd.DataFrame], list[bool], str]:
+    """A table for each target that is shown, and whether it is a whole series. The worst cells are never left out."""
     if outputs is not None:
         names = [cell_name(name, cell, len(problem.targets[name].labels)) for name, cell in table[PLACE].to_numpy()]
         table = table.iloc[named_places("outputs", names, outputs)]
@@ -111,10 +142,15 @@ def _chosen(problem: Definition, table: pd.DataFrame, outputs: Names) -> tuple[l
     if outputs is None and len(parts) > MOST_TARGETS:
         notes.append(f"the {MOST_TARGETS} of {len(parts):,} targets that fit worst")
         parts = [parts[place] for place in np.sort(np.argsort([-part["miss"].max() for part in parts])[:MOST_TARGETS])]
-    if any(len(part) > MOST_CELLS for part in parts):
+    names = [part["target"].iloc[0] for part in parts]
+    series = [
+        name in timed and len(part) == problem.targets[name].present.sum()
+        for name, part in zip(names, parts, strict=True)
+    ]
+    if any(len(part) > MOST_CELLS and not whole for part, whole in zip(parts, series, strict=True)):
         notes.append(f"{MOST_CELLS} cells of a longer target: the {MOST_CELLS // 4} worst, and others evenly spread")
     note = f"Shown: {'; '.join(notes)}. Name others with outputs=." if notes else ""
-    return [part.iloc[_some_cells(part["miss"].to_numpy())] for part in parts], note
+    return [part.iloc[_some_cells(part["miss"].to_numpy())] for part in parts], series, note
 
 
 def _some_cells(misses: np.ndarray) -> np.ndarray:

@@ -1,0 +1,54 @@
+"""A target whose cells run over time, drawn as a band with a few runs."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from likecal.arrays import Array
+from likecal.problem.labels.times import EPOCH, Times, times_of
+from likecal.problem.target import Target
+from likecal.reporting.figures.canvas import INK, RED, dots
+from likecal.reporting.figures.scales import Scale
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+LEAST_DATES, LEAST_NUMBERS = 5, 12  # cells, for a target to be drawn as a series
+PATHS = 5
+ALLOWED = "#CFE6F5"
+
+
+def series_times(target: Target) -> Times | None:
+    """None unless the target's labels are enough dates, or numbers such as days or ages."""
+    times = times_of(target.labels) if target.labelled and target.unit != "share" else None
+    return times if times and target.present.sum() >= (LEAST_DATES if times.dated else LEAST_NUMBERS) else None
+
+
+def series_panel(axes: "Axes", target: Target, times: Times, table: pd.DataFrame, paths: Array) -> dict[str, Any]:
+    """`table` has a row for every cell, and `paths` a row for each of a few runs. Returns the key."""
+    from matplotlib import dates
+
+    order = np.argsort(times.points)
+    order = order[target.present[order]]
+    x, table = times.points[order], table.iloc[order]
+    x = dates.date2num(EPOCH) + x if times.dated else x
+    least, most = (end[order] for end in target.span)
+    reach = table["discrepancy"].to_numpy()
+    ends = np.clip([least - reach, most + reach], *target.limits)
+    scale = Scale.around(np.r_[ends.ravel(), table["low"], table["high"]])
+    allowed = axes.fill_between(x, *np.clip(ends, scale.low, scale.high), color=ALLOWED, linewidth=0)
+    band = axes.fill_between(x, table["low"], table["high"], color=RED, alpha=0.3, linewidth=0)
+    lines = axes.plot(x, paths[:PATHS, order].T, color=RED, linewidth=0.6, alpha=0.8)
+    size = 4.0 if len(x) <= 40 else 2.5
+    seen = dots(
+        axes, x, np.where(least == most, least, np.nan), "white", size, markeredgecolor=INK, markeredgewidth=0.7
+    )
+    scale.apply(axes.yaxis, 5)
+    if times.dated:
+        axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=9))
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    else:
+        Scale.around(x, whole=bool((x == np.round(x)).all()), margin=0.02).apply(axes.xaxis, 10)
+    axes.set_ylabel(target.unit)
+    return {"observed": seen, "all error allowed": allowed, "posterior 95%": band, "a few draws": lines[0]}
