@@ -26,7 +26,7 @@ from likecal.runs.job import Execution, Job, open_job, read_store
 from likecal.runs.run_tables import history_from_table
 from likecal.store.codec import alike, as_stored
 from likecal.store.problem_changes import breaking_changes
-from likecal.surrogate.checked.cases import has_cells
+from likecal.surrogate.checked.cases import all_have_cells
 from likecal.surrogate.checked.posterior import can_check, fewest_runs
 from likecal.surrogate.settings import Settings, positive
 
@@ -188,7 +188,7 @@ def _check_emulable(study: Study, all_runs: History | None) -> None:
     why = 'basis="emulator"' if all_runs is None else "budget=0"
     if study.basis == "runs":
         raise LikecalError('Runs that were made elsewhere have no importance weights. With budget=0, use basis="auto".')
-    if not has_cells(study.problem):
+    if not all_have_cells(study.problem):
         raise LikecalError(
             f"{why} needs the outputs behind a likelihood, and a LogLikelihood target has none. Give a budget and "
             'basis="auto", for importance weights.'

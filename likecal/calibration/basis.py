@@ -12,7 +12,7 @@ from likecal.problem.definition import Definition
 from likecal.problem.revision import aim_of, scenario_problems
 from likecal.sampling.smc import anneal, from_prior
 from likecal.seeds import generator
-from likecal.surrogate.checked.cases import has_cells, replicates
+from likecal.surrogate.checked.cases import all_have_cells, replicates
 from likecal.surrogate.checked.level import MILD, NoiseLevel
 from likecal.surrogate.checked.noise import first_focus, rough_emulator
 from likecal.surrogate.checked.posterior import (
@@ -41,7 +41,7 @@ class BasisPlanner:
     def __init__(self, study: Study, problem: Definition, budget: int, stop_early: bool = True) -> None:
         self._study, self._problem, self._budget = study, problem, budget
         self._wanted_ess = study.wanted_ess if stop_early else None
-        self._emulating = study.settings.mean != "constant" and has_cells(problem)
+        self._emulating = study.settings.mean != "constant" and all_have_cells(problem)
         # An emulator that is to be the answer stops by its own check, and not by the weights.
         self._weighted = CalibrationPlanner(study, problem, budget, stop_early and study.basis != "emulator")
         self._weights: Weights | None = None

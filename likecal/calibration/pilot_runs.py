@@ -10,7 +10,7 @@ from likecal.arrays import Array, Outputs
 from likecal.history import History
 from likecal.problem.definition import Definition, log_likelihoods
 from likecal.sampling.resampling import effective_size
-from likecal.surrogate.checked.cases import has_cells
+from likecal.surrogate.checked.cases import all_have_cells
 from likecal.surrogate.checked.level import NoiseLevel, measured
 
 BY_CHANCE = 0.002  # of a cell's replicates varying so much more than counting alone explains
@@ -36,7 +36,7 @@ class Trial:
 
     @property
     def noise(self) -> NoiseLevel | None:
-        return measured(self.problem, self.repeats) if has_cells(self.problem) and len(self.repeats) else None
+        return measured(self.problem, self.repeats) if all_have_cells(self.problem) and len(self.repeats) else None
 
     @property
     def effective_repeats(self) -> float:

@@ -18,7 +18,7 @@ from likecal.history import History
 from likecal.posterior.weighted_runs import WeightedRuns, numeric_outputs
 from likecal.problem.definition import Definition
 from likecal.sampling.resampling import effective_size, systematic
-from likecal.surrogate.checked.cases import Replicates, replicates
+from likecal.surrogate.checked.cases import CaseTable, replicates
 from likecal.surrogate.checked.noise import frame_for
 from likecal.surrogate.checked.posterior import Checked, design_alpha
 
@@ -50,7 +50,7 @@ class _Fit:
 
 @dataclass(frozen=True, eq=False)
 class _Regression:
-    cases: Replicates
+    cases: CaseTable
     history: History
     fitted: Array  # which cases
     weights: Array

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.stats import wasserstein_distance
 
 from likecal.calibration.weights import MOST_PARETO_K, Weights
-from likecal.posterior.emulator_draws import Emulated
+from likecal.posterior.emulator_draws import EmulatorDraws
 from likecal.posterior.verdict import LEAST_ESS, Finding
 from likecal.posterior.weighted_runs import WeightedRuns
 from likecal.problem.counts import CountTarget
@@ -24,7 +24,7 @@ from likecal.surrogate.settings import Settings
 EMULATOR_ALLOWANCE, SAMPLING_ALLOWANCE = 0.12, 3.0  # a gap of a + b / √ESS standard deviations is no evidence
 
 
-def shortfalls(emulated: Emulated, weights: Weights, runs: WeightedRuns) -> Iterator[str]:
+def shortfalls(emulated: EmulatorDraws, weights: Weights, runs: WeightedRuns) -> Iterator[str]:
     """Clauses that say how the runs fall short of the posterior; none if they cover it."""
     problem, aim = emulated.problem, aim_of(emulated.problem)
     yield from beyond_old_prior(problem, runs)
@@ -40,7 +40,7 @@ def shortfalls(emulated: Emulated, weights: Weights, runs: WeightedRuns) -> Iter
     yield from _disagreement(emulated, weights, runs)
 
 
-def second_opinion(emulated: Emulated, weights: Weights, runs: WeightedRuns) -> Iterator[Finding]:
+def second_opinion(emulated: EmulatorDraws, weights: Weights, runs: WeightedRuns) -> Iterator[Finding]:
     """A process with a constant mean can lose a mode or the end of a ridge, and its weights look none the worse."""
     study = emulated.study
     if (
@@ -58,7 +58,7 @@ def second_opinion(emulated: Emulated, weights: Weights, runs: WeightedRuns) -> 
         )
 
 
-def _disagreement(emulated: Emulated, weights: Weights, runs: WeightedRuns) -> Iterator[str]:
+def _disagreement(emulated: EmulatorDraws, weights: Weights, runs: WeightedRuns) -> Iterator[str]:
     cube = emulated.draws.cube
     expected, found = (np.column_stack([points, emulated.log_likelihood(points)]) for points in (cube, runs.cube))
     gaps = [

@@ -21,7 +21,7 @@ from likecal.surrogate.likelihood import Surrogate, fit_surrogate
 
 
 @dataclass(frozen=True, eq=False)
-class Emulated:
+class EmulatorDraws:
     """Nothing is fitted or sampled until it is asked for."""
 
     study: Study

@@ -9,13 +9,13 @@ import numpy as np
 from likecal.arrays import Array
 from likecal.calibration.waves import Front
 from likecal.errors import LikecalError
-from likecal.posterior.emulator_draws import Emulated
+from likecal.posterior.emulator_draws import EmulatorDraws
 from likecal.posterior.weighted_runs import WeightedRuns
 
 WALL = 100.0  # log-likelihood units lost outside the waves' region; being finite, it lets a chain that starts there in
 
 
-def add_potential(emulated: Emulated, runs: WeightedRuns, variables: Mapping[str, Any], name: str) -> Any:
+def add_potential(emulated: EmulatorDraws, runs: WeightedRuns, variables: Mapping[str, Any], name: str) -> Any:
     """The potential is −inf outside the calibration's priors, where there was no run to learn from."""
     import pymc as pm
     import pytensor.tensor as pt

@@ -17,7 +17,7 @@ from likecal.errors import LikecalError, whole_number
 from likecal.history import History
 from likecal.posterior.conditional import conditional_runs
 from likecal.posterior.coverage import beyond_old_prior, extension_advice, second_opinion, shortfalls
-from likecal.posterior.emulator_draws import Emulated
+from likecal.posterior.emulator_draws import EmulatorDraws
 from likecal.posterior.failures import as_finished, failure_note
 from likecal.posterior.notices import notices
 from likecal.posterior.source_fit import SourceFit, source_fits
@@ -76,12 +76,12 @@ class Result:
         return self.known if isinstance(self.known, Checked) else self.fitted.checked
 
     @cached_property
-    def emulated(self) -> Emulated:
+    def emulated(self) -> EmulatorDraws:
         return self._emulated(self.basis == "emulator")
 
-    def _emulated(self, checked: bool) -> Emulated:
+    def _emulated(self, checked: bool) -> EmulatorDraws:
         checked |= last_notes(self.history).get("emulator") == "noise" and self.can_emulate
-        return Emulated(self.study, self.problem, self.history, (lambda: self.fitted) if checked else None)
+        return EmulatorDraws(self.study, self.problem, self.history, (lambda: self.fitted) if checked else None)
 
     @property
     def points(self) -> pd.DataFrame:

@@ -56,7 +56,7 @@ def as_number(text: str) -> float | None:
 
 
 @lru_cache(64)
-def readings(texts: Texts) -> list[Texts]:
+def key_readings(texts: Texts) -> list[Texts]:
     """The labels as keys that can be compared. There are several readings if days and months cannot be told apart."""
     dates = [date_readings(text) for text in texts]
     orders = [order for order in ORDERS if all(order in found for found in dates if found)]
@@ -95,7 +95,7 @@ def places(wanted: Texts, needed: Sequence[bool], given: Texts) -> list[int] | N
 
     if exact := found(wanted, given):
         return list(exact)
-    pairs = [(first, second) for first in readings(wanted) for second in readings(given)]
+    pairs = [(first, second) for first in key_readings(wanted) for second in key_readings(given)]
     coarse = [(first, periods) for first, second in pairs for periods in as_periods(second)]
     coarse += [(periods, second) for first, second in pairs for periods in as_periods(first)]
     for tried in pairs, coarse:
@@ -107,7 +107,7 @@ def places(wanted: Texts, needed: Sequence[bool], given: Texts) -> list[int] | N
 def same_labels(old: Texts, new: Texts) -> bool:
     """Whether they name the same cells in the same order. An earlier release wrote a tuple with its brackets."""
     bare = tuple(re.sub(r"^\((.+, .+)\)$", r"\1", label).replace("'", "") for label in old)
-    return old == new or any(set(readings(labels)) & set(readings(new)) for labels in (old, bare))
+    return old == new or any(set(key_readings(labels)) & set(key_readings(new)) for labels in (old, bare))
 
 
 def shown(texts: Sequence[str]) -> str:

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from likecal.arrays import Array
 from likecal.errors import OutputError
-from likecal.problem.labels.keys import DAY, Texts, as_number, as_periods, readings, shown
+from likecal.problem.labels.keys import DAY, Texts, as_number, as_periods, key_readings, shown
 
 YEARS = 1700, 2300  # the numbers that are years when the other side has dates
 SLACK = 1e-6  # of the output's shortest step, for times that differ by rounding
@@ -104,12 +104,12 @@ def _on_one_axis(wanted: Texts, given: Texts, summing: bool) -> tuple[Times, Tim
 
 def times_of(labels: Texts) -> Times | None:
     """None unless the labels are distinct times that can be read in only one way."""
-    keys, *others = readings(labels)
+    keys, *others = key_readings(labels)
     return None if others or len(set(keys)) < len(keys) else _times(keys)
 
 
 def _sure_keys(texts: Texts) -> Texts:
-    if len(each := readings(texts)) > 1:
+    if len(each := key_readings(texts)) > 1:
         raise OutputError(f"the dates {shown(texts)} could have their days or their months first. Write 2020-01-08")
     return each[0]
 

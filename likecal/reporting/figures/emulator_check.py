@@ -21,7 +21,7 @@ from likecal.reporting.figures.canvas import (
 )
 from likecal.reporting.figures.choosing import Names, choose
 from likecal.reporting.figures.scales import Scale, number
-from likecal.surrogate.checked.check import Check
+from likecal.surrogate.checked.check import CheckResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -77,7 +77,7 @@ def _cells(axes: "Axes", values: Array, centre: float, noise: Array, label: str)
     axes.set_ylabel(label)
 
 
-def _inputs(axes: "Axes", check: Check, names: list[str], places: Array) -> None:
+def _inputs(axes: "Axes", check: CheckResult, names: list[str], places: Array) -> None:
     rows, (refit, shift, sd) = (
         np.arange(len(names)),
         (each[places] for each in (check.refit_sd, check.shift, check.shift_sd)),

@@ -40,7 +40,7 @@ DEEPEST = 1e9  # drop in log-likelihood; a run that is further down is drawn the
 ZOOM_BELOW = 0.15  # the share of the prior's range under which a posterior gets the panel to itself
 
 
-def caution(posterior: Result) -> str:
+def verdict_note(posterior: Result) -> str:
     """A figure travels without its report, so it carries the verdict itself."""
     if not posterior.ess:
         return "NOT RELIABLE: no run has a weight, so the nearest runs stand in for the posterior."
@@ -77,7 +77,7 @@ def prior_posterior(posterior: Result, *, inputs: Names = None) -> "Figure":
             zoom = 1 / np.ptp(whole.position([scale.low, scale.high]))
             axes.text(1, 0.97, f"zoom\n×{number(zoom, 1)}", transform=axes.transAxes, ha="right", va="top", size=6.5)
     key = {"prior": prior, "posterior": filled, "median and 95% interval": interval}
-    return headed(figure, "Prior and posterior", caution(posterior), note, key=key)
+    return headed(figure, "Prior and posterior", verdict_note(posterior), note, key=key)
 
 
 def _histogram(axes: "Axes", each: Input, scale: Scale, ess: float) -> Any:
@@ -111,7 +111,7 @@ def pairs(posterior: Result, *, inputs: Names = None) -> "Figure":
         if posterior.reliable:
             axes.text(side[0], 0.98, label, transform=axes.transAxes, ha=side[1], va="top", size=7, bbox=box)
     about = POINTS[posterior.basis] if len(shown) > 1 else ""
-    return headed(figure, "The posterior, in pairs of inputs", caution(posterior), about, note)
+    return headed(figure, "The posterior, in pairs of inputs", verdict_note(posterior), about, note)
 
 
 def _correlation(x: Array, y: Array, weights: Array) -> float:

@@ -24,7 +24,7 @@ from likecal.reporting.figures.canvas import (
     thinned,
 )
 from likecal.reporting.figures.choosing import Names, named_places
-from likecal.reporting.figures.posterior import caution
+from likecal.reporting.figures.posterior import verdict_note
 from likecal.reporting.figures.scales import Scale
 from likecal.reporting.figures.series import series_panel, series_times
 
@@ -71,7 +71,7 @@ def fit(posterior: Result, *, outputs: Names = None) -> "Figure":
     poor = {fit.name for fit in posterior.fits if fit.poor or fit.unmatched}
     figure, note, key = _draw(posterior.problem, pd.concat(tables), outputs, poor, "posterior median and 95%", paths)
     moved = "The nearest runs are moved to the posterior's draws by regression." * (posterior.basis == "emulator")
-    return headed(figure, "Fit to the targets", caution(posterior), moved, note, key=key)
+    return headed(figure, "Fit to the targets", verdict_note(posterior), moved, note, key=key)
 
 
 @plot_of(Trial)

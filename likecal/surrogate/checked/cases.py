@@ -20,7 +20,7 @@ FARTHEST = 1e6
 
 
 @dataclass(frozen=True, eq=False)
-class Replicates:
+class CaseTable:
     """A row for each replicate of each finished run. log L = peak − Σ r² / 2, over the cells without bounds."""
 
     problem: Definition
@@ -41,12 +41,12 @@ class Replicates:
         return (self.joined**2).sum(1)
 
 
-def has_cells(problem: Definition) -> bool:
+def all_have_cells(problem: Definition) -> bool:
     """Whether every target has outputs to emulate. A bare log-likelihood has none."""
     return all(target.present.any() for target in problem.targets.values())
 
 
-def replicates(problem: Definition, history: History) -> Replicates:
+def replicates(problem: Definition, history: History) -> CaseTable:
     """Of very many runs, the first and the last. Targets with fewer replicates than others repeat theirs."""
     most = min(MOST_CASES, max(MOST_VALUES // sum(len(each.labels) for each in problem.targets.values()), 500))
     used = np.arange(len(history))
@@ -65,7 +65,7 @@ def replicates(problem: Definition, history: History) -> Replicates:
     peaks = np.where(wild, np.median(peaks[kept & ~wild]) if (kept & ~wild).any() else 0.0, peaks)
     failed, x = np.r_[used[history.failed[used]], runs[~kept]], problem.prior.coordinates(history.cube)
     outputs, residuals = ({name: part[kept] for name, part in each.items()} for each in (outputs, residuals))
-    return Replicates(problem, runs[kept], x[runs[kept]], outputs, residuals, peaks[kept], failed, x[failed])
+    return CaseTable(problem, runs[kept], x[runs[kept]], outputs, residuals, peaks[kept], failed, x[failed])
 
 
 def _count(problem: Definition, outputs: Outputs) -> int:
@@ -92,7 +92,7 @@ class _Block:
     constant: float = 0.0  # log E[L] of the contrasts that are not
 
 
-def as_series(cases: Replicates, frame: Frame, shifted: bool, rng: np.random.Generator) -> tuple[Series, float]:
+def as_series(cases: CaseTable, frame: Frame, shifted: bool, rng: np.random.Generator) -> tuple[Series, float]:
     """The series, and the log-likelihood of what it leaves out.
 
     Targets are interleaved by how far through them a cell is, so that those which run over the same weeks go week by
@@ -118,7 +118,7 @@ def as_series(cases: Replicates, frame: Frame, shifted: bool, rng: np.random.Gen
     return series, sum(block.constant for block in blocks)
 
 
-def _blocks(cases: Replicates, name: str, size: int, frame: Frame) -> list[_Block]:
+def _blocks(cases: CaseTable, name: str, size: int, frame: Frame) -> list[_Block]:
     residuals = cases.residuals[name]
     count = residuals.shape[1]
     if size == 1:
@@ -139,7 +139,7 @@ def _blocks(cases: Replicates, name: str, size: int, frame: Frame) -> list[_Bloc
     return blocks
 
 
-def _moving(cases: Replicates, size: int) -> list[str]:
+def _moving(cases: CaseTable, size: int) -> list[str]:
     """The longest targets, if they may be time series.
 
     A run that came a week early, moved along by a week, is one more case of what follows a state like the data's.
@@ -150,14 +150,14 @@ def _moving(cases: Replicates, size: int) -> list[str]:
     return [name for name in plain if lengths[name] == longest >= LEAST_TO_SHIFT * size]
 
 
-def _moved(cases: Replicates, name: str, cells: int) -> Array:
+def _moved(cases: CaseTable, name: str, cells: int) -> Array:
     target, outputs = cases.problem.targets[name], cases.outputs[name].copy()
     present = np.flatnonzero(target.present)
     outputs[..., present] = outputs[..., present[np.clip(np.arange(len(present)) + cells, 0, len(present) - 1)]]
     return _residuals(target, outputs)
 
 
-def _usable(cases: Replicates, block: _Block, cells: int, moving: list[str]) -> bool:
+def _usable(cases: CaseTable, block: _Block, cells: int, moving: list[str]) -> bool:
     first, last = block.columns[0], block.columns[-1]
     return (
         block.name in moving and min(first, first + cells) > 0 and last + cells < cases.residuals[block.name].shape[1]

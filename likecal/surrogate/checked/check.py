@@ -30,7 +30,7 @@ class HeldOut:
 
 
 @dataclass(frozen=True, eq=False)
-class Check:
+class CheckResult:
     """Arrays named after an axis have a value for each input. Its fields are part of the stored format."""
 
     noise_error: float  # the error that comes of having only so many runs
@@ -49,7 +49,7 @@ class Check:
         return float(np.hypot(self.noise_error, self.bias_error))
 
 
-def check(x: Array, refits: Array, held_out: HeldOut, data_scores: Callable[[Array], Array]) -> Check:
+def check(x: Array, refits: Array, held_out: HeldOut, data_scores: Callable[[Array], Array]) -> CheckResult:
     """`x` holds draws from the emulator's posterior, and `refits` each refit's log-likelihood there, less its own."""
     centre, scale = x.mean(0), x.std(0) + 1e-300
     standard, dim = (x - centre) / scale, x.shape[1]
@@ -70,7 +70,7 @@ def check(x: Array, refits: Array, held_out: HeldOut, data_scores: Callable[[Arr
     noise = np.hypot(MEAN_OVER_RMS * max(distances[:dim].mean(), distances[dim:].mean()), unseen)
     weights = held_out.weights / (held_out.weights.sum(0) + 1e-300)
     counts = 1 / ((_by_run(weights, held_out.runs) ** 2).sum(0) + 1e-300)
-    return Check(
+    return CheckResult(
         float(noise),
         float(bias),
         float(np.sqrt(evidence**2 + pulls[:, 0].sum() ** 2)),

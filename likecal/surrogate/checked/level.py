@@ -10,7 +10,7 @@ from likecal.emulators.noise.frame import Frame, flat_top
 from likecal.emulators.noise.spectrum import log_worth, traces
 from likecal.history import History
 from likecal.problem.definition import Definition
-from likecal.surrogate.checked.cases import Replicates, replicates
+from likecal.surrogate.checked.cases import CaseTable, replicates
 
 # Residuals whose shared noise has less variance than this are lost in the likelihood's own, which is normal with
 # variance 1. So their shape hardly matters, and one covariance describes them.
@@ -46,7 +46,7 @@ def measured(problem: Definition, repeats: History) -> NoiseLevel | None:
     return NoiseLevel(shared, _of_a_run(problem, repeats, min(log_worth(sizes, 1 + sizes), spread_out)))
 
 
-def worth_near(cases: Replicates, history: History, frame: Frame, draws: Array) -> float:
+def worth_near(cases: CaseTable, history: History, frame: Frame, draws: Array) -> float:
     """The same worth, from the scatter of many runs about a regression on the inputs, at draws from the posterior."""
     residuals, terms, posterior_terms = cases.joined, frame.terms(cases.x), frame.terms(draws[:500])
     weights = flat_top(frame.ratio(cases.x)) * flat_top(cases.misfit / (2 * np.median(cases.misfit) + 1e-9))

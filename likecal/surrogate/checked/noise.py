@@ -9,7 +9,7 @@ from likecal.arrays import Array
 from likecal.emulators.noise.chain import Chain, Series, fit_chain
 from likecal.emulators.noise.frame import Frame, fit_frame, flat_top
 from likecal.emulators.noise.regressions import shrunk_mean
-from likecal.surrogate.checked.cases import Replicates, as_series
+from likecal.surrogate.checked.cases import CaseTable, as_series
 from likecal.surrogate.checked.check import HeldOut, hermite
 from likecal.surrogate.checked.survival import Survival, fit_survival
 
@@ -41,7 +41,7 @@ class NoiseEmulator:
         return np.mean([chain.data_scores(self.frame.terms(x)) for chain in self.chains], axis=0)
 
 
-def first_focus(cases: Replicates) -> Focus:
+def first_focus(cases: CaseTable) -> Focus:
     best = cases.x[np.argsort(cases.misfit)[: max(int(BEST_SHARE * len(cases.x)), 2 * cases.x.shape[1] + 2)]]
     return {"centre": best.mean(0), "covariance": 1.5 * np.atleast_2d(np.cov(best.T)) + np.diag(1e-4 * cases.x.var(0))}
 
@@ -51,20 +51,20 @@ def least_runs(runs: int, dim: int) -> int:
     return int(min(0.7 * runs, max(40 + 25 * dim, 8 * np.sqrt(runs))))
 
 
-def frame_for(cases: Replicates, focus: Focus) -> Frame:
+def frame_for(cases: CaseTable, focus: Focus) -> Frame:
     runs = len(np.unique(cases.runs))
     least = least_runs(runs, cases.x.shape[1]) * len(cases.x) // runs
     return fit_frame(cases.x, cases.joined, focus["centre"], focus["covariance"], least)
 
 
-def rough_emulator(cases: Replicates, focus: Focus, rng: np.random.Generator) -> NoiseEmulator:
+def rough_emulator(cases: CaseTable, focus: Focus, rng: np.random.Generator) -> NoiseEmulator:
     """One quick fit, which is enough to plan runs by."""
     frame = frame_for(cases, focus)
     series, constant = as_series(cases, frame, False, rng)
     return _with_rest([fit_chain(frame, series)], cases, series, constant)
 
 
-def cross_fitted(cases: Replicates, focus: Focus, rng: np.random.Generator) -> tuple[NoiseEmulator, HeldOut]:
+def cross_fitted(cases: CaseTable, focus: Focus, rng: np.random.Generator) -> tuple[NoiseEmulator, HeldOut]:
     """A fit for each fold, made without it, and that fold's scores."""
     frame = frame_for(cases, focus)
     series, constant = as_series(cases, frame, True, rng)
@@ -88,7 +88,7 @@ def _near(far: Array, inside: Array) -> Array:
     return inside[:, None] * flat_top(far / (radius + 1e-300))
 
 
-def _with_rest(chains: list[Chain], cases: Replicates, series: Series, constant: float) -> NoiseEmulator:
+def _with_rest(chains: list[Chain], cases: CaseTable, series: Series, constant: float) -> NoiseEmulator:
     frame = chains[0].frame
     peak = _peak(frame, cases, series)
     peak[0] += constant
@@ -97,7 +97,7 @@ def _with_rest(chains: list[Chain], cases: Replicates, series: Series, constant:
     return NoiseEmulator(frame, chains, peak, fit_survival(frame, finished, failed))
 
 
-def _peak(frame: Frame, cases: Replicates, series: Series) -> Array:
+def _peak(frame: Frame, cases: CaseTable, series: Series) -> Array:
     """log E[exp(peak)] given the inputs and the data. It varies with a simulated cohort's size, or an estimated sd."""
     terms = frame.terms(cases.x)
     weights = flat_top(frame.ratio(cases.x)) * flat_top(cases.misfit / (np.quantile(cases.misfit, 0.6) + 1e-9))

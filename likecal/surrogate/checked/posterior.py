@@ -17,8 +17,8 @@ from likecal.sampling.resampling import spread_order, systematic
 from likecal.sampling.smc import Population, anneal, from_prior
 from likecal.seeds import generator
 from likecal.surrogate.checked import mild, noise
-from likecal.surrogate.checked.cases import Replicates, has_cells, replicates
-from likecal.surrogate.checked.check import Check, check, worth
+from likecal.surrogate.checked.cases import CaseTable, all_have_cells, replicates
+from likecal.surrogate.checked.check import CheckResult, check, worth
 from likecal.surrogate.checked.level import MILD, NoiseLevel, measured, worth_near
 from likecal.surrogate.checked.noise import Focus
 from likecal.surrogate.checked.survival import fit_survival
@@ -45,7 +45,7 @@ class Checked:
     chains: Array  # (chain, draw, dim) of the sampler, in the cube
     independent: float  # how many independent draws `cube` is worth
     log_evidence: float
-    check: Check
+    check: CheckResult
     cover: float  # the runs that lie round the posterior, over the number that the emulator needs there
     run_worth: float  # the most that a run can add to the ESS of importance weights
 
@@ -59,7 +59,7 @@ class Checked:
 
     @classmethod
     def restored(cls, record: Record) -> "Checked":
-        given: Record = record | {"check": Check(**record["check"])}
+        given: Record = record | {"check": CheckResult(**record["check"])}
         return cls(**given)
 
 
@@ -99,7 +99,7 @@ def fewest_runs(problem: Definition) -> int:
 
 
 def can_check(problem: Definition, history: History) -> bool:
-    return has_cells(problem) and (~history.failed).sum() >= fewest_runs(problem)
+    return all_have_cells(problem) and (~history.failed).sum() >= fewest_runs(problem)
 
 
 def fit_checked(problem: Definition, history: History, seed: int, state: State, sampler: str = "smc") -> Fitted:
@@ -116,7 +116,7 @@ def fit_checked(problem: Definition, history: History, seed: int, state: State, 
     return other if other.checked.ess > max(doubted.checked.ess, WORTH_SHOWING) else doubted
 
 
-def zoomed(cases: Replicates, focus: Focus | None, rng: np.random.Generator) -> Focus:
+def zoomed(cases: CaseTable, focus: Focus | None, rng: np.random.Generator) -> Focus:
     """Where the tempered posterior lies, by rough fits that each start from the last."""
     focus = focus or noise.first_focus(cases)
     for _ in range(MOST_ZOOMS):
@@ -133,7 +133,7 @@ def _covariances(*foci: Focus) -> list[Array]:
 
 
 def _by_noise(
-    problem: Definition, history: History, cases: Replicates, state: State, sampler: str, rng: np.random.Generator
+    problem: Definition, history: History, cases: CaseTable, state: State, sampler: str, rng: np.random.Generator
 ) -> Fitted:
     focus = zoomed(cases, state.get("focus"), rng)
     emulator, held_out = noise.cross_fitted(cases, focus, rng)
@@ -160,7 +160,7 @@ def _by_noise(
 
 
 def _by_outputs(
-    problem: Definition, history: History, cases: Replicates, state: State, sampler: str, rng: np.random.Generator
+    problem: Definition, history: History, cases: CaseTable, state: State, sampler: str, rng: np.random.Generator
 ) -> tuple[Fitted, float]:
     training = training_runs(problem, history)
     pinned = any(target.estimated for target in problem.targets.values())  # the planner's kernels lack such inputs
@@ -205,7 +205,7 @@ def _independent(draws: Draws) -> float:
     return min(draws.independent, DRAWS)
 
 
-def _runs_round(cases: Replicates, x: Array, widening: float) -> float:
+def _runs_round(cases: CaseTable, x: Array, widening: float) -> float:
     """How many runs lie in a frame round the draws x, with their covariance widened so much."""
     covariance = widening * np.atleast_2d(np.cov(x.T)) + 1e-14 * np.eye(x.shape[1])
     points = cases.x[np.unique(cases.runs, return_index=True)[1]]
