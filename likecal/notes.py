@@ -24,6 +24,9 @@ class ProcessState(TypedDict, total=False):
     dual: Array  # with the next two, the coefficients of the fit
     slope: Array
     intercept: Array
+    peak: float  # the log-likelihood at which the fit is 0
+    runs: int  # how many had been made
+    fresh_error: float  # the variance of the latest errors at good runs that a fit had not seen
     searched_at: int  # the number of runs when the hyperparameters were last searched for
     # Format 1 holds these two instead. They are not read.
     parameters: Array

@@ -31,12 +31,11 @@ class Front:
     @property
     def size(self) -> int:
         """Runs in a wave. The waves together take at most a third of the budget."""
-        size = max(
-            6 * self.study.problem.prior.dim,
-            20,
-            min(self.budget // 25, 1000) * (not self._brief),
-            self.study.settings.min_batch or 0,
-        )
+        problem, settings = self.study.problem, self.study.settings
+        # One number a run says less about where the modes are than a run's outputs do.
+        alone = settings.mean == "constant" or not all(target.present.any() for target in problem.targets.values())
+        least = (2 if alone else 1) * max(6 * problem.prior.dim, 20)
+        size = max(least, min(self.budget // 25, 1000), settings.min_batch or 0)
         return max(min(size, self.budget // (3 * max(self.study.settings.waves or 1, 1))), min(self.budget // 2, 5))
 
     @property

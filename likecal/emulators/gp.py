@@ -93,6 +93,9 @@ class Hyperparameters:
     def knee(self) -> float:
         return float(np.exp(self.parameters[-1]))
 
+    def with_nugget_sd(self, sd: float) -> "Hyperparameters":
+        return replace(self, parameters=np.r_[self.parameters[:-2], np.log(sd), self.parameters[-1]])
+
     def growth(self, values: Array) -> Array:
         return 1 + (values / self.knee) ** 2
 

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import wasserstein_distance
 
+from likecal.calibration.planner import last_notes
 from likecal.calibration.weights import MOST_PARETO_K, Weights
 from likecal.posterior.emulator_draws import EmulatorDraws
 from likecal.posterior.verdict import LEAST_ESS, Finding
@@ -22,6 +23,8 @@ from likecal.problem.revision import aim_of, revise
 from likecal.surrogate.settings import Settings
 
 EMULATOR_ALLOWANCE, SAMPLING_ALLOWANCE = 0.12, 3.0  # a gap of a + b / √ESS standard deviations is no evidence
+PROCESS_ALLOWANCE = 0.3  # in place of a, for the process on the log-likelihood, which is rougher
+MOSTLY_UNEXPLORED = 0.5  # of the last scouts
 
 
 def shortfalls(emulated: EmulatorDraws, weights: Weights, runs: WeightedRuns) -> Iterator[str]:
@@ -41,31 +44,42 @@ def shortfalls(emulated: EmulatorDraws, weights: Weights, runs: WeightedRuns) ->
 
 
 def second_opinion(emulated: EmulatorDraws, weights: Weights, runs: WeightedRuns) -> Iterator[Finding]:
-    """A process with a constant mean can lose a mode or the end of a ridge, and its weights look none the worse."""
-    study = emulated.study
-    if (
-        study.settings.mean != "constant"
-        or weights.ess < LEAST_ESS
-        or isinstance(study.problem.prior, StoredJointPrior)
-    ):
+    """The process on the log-likelihood can miss a mode or the end of a ridge, and its weights look none the worse.
+
+    So the runs are held against the process as all of them leave it, or against emulators of the outputs if the
+    settings kept those out.
+    """
+    study, notes = emulated.study, last_notes(emulated.history)
+    constant = study.settings.mean == "constant"
+    if weights.ess < LEAST_ESS or not (constant or notes.get("emulator") in ("likelihood", "both")):
         return
-    witness = replace(emulated, study=replace(study, settings=Settings()))
-    for clause in _disagreement(witness, weights, runs):
+    if notes.get("unexplored", 0.0) > MOSTLY_UNEXPLORED:
         yield Finding(
-            f"The runs may have missed part of the posterior: judged by emulators of the outputs, {clause}. "
-            'Calibrate with the default mean, in place of mean="constant".',
-            blocking=True,
+            "The budget ran out while the emulator was still in doubt about inputs that no run has tried, so the "
+            "posterior may reach further. To check, add runs with a larger budget or posterior.extend(runs)."
         )
+    if isinstance(study.problem.prior, StoredJointPrior):
+        return
+    if constant and any(target.present.any() for target in emulated.problem.targets.values()):
+        witness = replace(emulated, study=replace(study, settings=Settings()))
+        clauses = [f"judged by emulators of the outputs, {clause}" for clause in _disagreement(witness, weights, runs)]
+        advice = 'Calibrate with the default mean, in place of mean="constant".'
+    else:
+        clauses = list(_disagreement(emulated, weights, runs))
+        advice = "Add runs with a larger budget or posterior.extend(runs)."
+    for clause in clauses:
+        yield Finding(f"The runs may have missed part of the posterior: {clause}. {advice}", blocking=True)
 
 
 def _disagreement(emulated: EmulatorDraws, weights: Weights, runs: WeightedRuns) -> Iterator[str]:
-    cube = emulated.draws.cube
-    expected, found = (np.column_stack([points, emulated.log_likelihood(points)]) for points in (cube, runs.cube))
+    cube, surrogate = emulated.draws.cube, emulated.surrogate
+    expected, found = (np.column_stack([points, surrogate.log_likelihood(points)]) for points in (cube, runs.cube))
     gaps = [
         wasserstein_distance(a, b, v_weights=runs.weights) / (a.std() + 1e-3)
         for a, b in zip(expected.T, found.T, strict=True)
     ]
-    if max(gaps) > EMULATOR_ALLOWANCE + SAMPLING_ALLOWANCE / np.sqrt(weights.ess):
+    allowance = EMULATOR_ALLOWANCE if surrogate.process is None else PROCESS_ALLOWANCE
+    if max(gaps) > allowance + SAMPLING_ALLOWANCE / np.sqrt(weights.ess):
         name = [*(repr(axis) for axis in emulated.problem.prior.axes), "the log-likelihood"][int(np.argmax(gaps))]
         yield f"they differ from the emulator's posterior by {max(gaps):.2g} standard deviations in {name}"
 

@@ -22,11 +22,13 @@ from likecal.surrogate.process import best_count
 from likecal.surrogate.refinement import choose_pivots
 
 SCOUTS, SCOUT_ALPHA = 300, 0.8  # how many are drawn, and at what temperature
-# The process's variance is multiplied by its boldness, since a linearised fit is too sure of itself. That is doubled,
-# up to the most, when a share of the scouts fit nearly as well as the best run, and otherwise quartered.
-MOST_BOLDNESS, PAYING_SHARE = 4.0, 0.1
+# The process's variance is multiplied by its boldness, since a linearised fit is too sure of itself. Once the peak is
+# reached that rises, to look for others. It is quartered whenever too few scouts fit nearly as well as the best run.
+CLIMBING_BOLDNESS, FIRST_BOLDNESS, PAYING_SHARE = 4.0, 32.0, 0.1
 WORTH_SCOUTING, WORTH_SCOUTING_AGAIN = 0.1, 0.5  # the unexplored share that calls for a batch; and for one more at once
 DEPTH = 10.0  # this and one for each input is about how far the posterior reaches below its peak, in log-likelihood
+CHANCE_RISE, CHANCE_RISE_PER_INPUT = 0.5, 0.25  # in the best log-likelihood, from more draws of the same posterior
+LEAST_NOISE_LIMIT = 1e-4  # of a run; a lower estimate is more likely the process's own error than noise
 LEAST_PIVOT = 1.0  # in log-likelihood
 GROWTH = 0.12  # of the runs so far, in a batch. It is small, as each batch can only go so far beyond the last
 
@@ -49,25 +51,26 @@ def outlook(
     """`sharp` is drawn from the emulator's posterior, and `last` holds the notes of the last batch that it planned."""
     assert surrogate.process is not None
     prior, fits = surrogate.problem.prior, log_likelihoods(surrogate.problem, history.outputs)
-    boldness, depth = last.get("boldness", MOST_BOLDNESS), DEPTH + prior.dim
-    if last.get("scouting"):
-        paid = np.mean(fits[-len(history.batches[-1].runs) :] > fits.max() - 2 * depth) > PAYING_SHARE
-        boldness = min(2 * boldness, MOST_BOLDNESS) if paid else boldness / 4
+    depth = DEPTH + prior.dim
+    climbing = bool(np.isfinite(fits).any()) and _climbing(fits[np.isfinite(fits)], prior.dim, surrogate.noise_limit)
+    boldness = last.get("boldness", FIRST_BOLDNESS)
+    if last.get("scouting") and np.mean(fits[-len(history.batches[-1].runs) :] > fits.max() - 2 * depth) < PAYING_SHARE:
+        boldness /= 4
     # Each direction that the data constrain adds ½ to the variance of the log-likelihood.
     constrained = np.clip(2 * np.var(sharp.density.beta * sharp.particles.log_likelihood), 1, prior.dim)
-    doubtful = from_prior(surrogate.doubtful_density(constrained, boldness), rng, SCOUTS)
-    scouts = to_cube(anneal(doubtful, SCOUT_ALPHA, rng).particles.z)
+    doubtful = surrogate.doubtful_density(constrained, CLIMBING_BOLDNESS if climbing else boldness)
+    scouts = to_cube(anneal(from_prior(doubtful, rng, SCOUTS), SCOUT_ALPHA, rng).particles.z)
     unexplored = float(surrogate.process.unexplored(prior.coordinates(scouts)).mean())
-    climbing = _climbing(fits[np.isfinite(fits)], best_count(prior.dim), depth)
     wanted = WORTH_SCOUTING_AGAIN if history.batches[-1].plan.stage == "refine" else WORTH_SCOUTING
     return Outlook(scouts, boldness, unexplored, climbing, climbing or unexplored >= wanted, fits)
 
 
-def _climbing(fits: Array, count: int, depth: float) -> bool:
-    """Whether the best runs differ too much to be all in the posterior, or the last quarter far outdid the rest."""
-    if len(fits) < 2:
-        return False
-    return bool(fits.max() - min(np.sort(fits)[-count:][0], fits[: 3 * len(fits) // 4].max()) > depth)
+def _climbing(fits: Array, dim: int, noise_limit: float) -> bool:
+    """Whether the best runs differ too much to be all in the posterior, or the last quarter outdid the rest by more
+    than chance allows. A run's worth is about exp(−the variance of its log-likelihood)."""
+    chance = CHANCE_RISE + CHANCE_RISE_PER_INPUT * dim + 3 * np.sqrt(-np.log(max(noise_limit, LEAST_NOISE_LIMIT)))
+    rise = fits.max() - fits[: max(3 * len(fits) // 4, 1)].max()
+    return bool(fits.max() - np.sort(fits)[-best_count(dim) :][0] > DEPTH + dim or rise > chance)
 
 
 def exploring_runs(

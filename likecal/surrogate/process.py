@@ -18,7 +18,7 @@ from likecal.notes import ProcessState
 from likecal.surrogate.training import PLATEAU, Training
 
 # What the process learns from.
-PROCESS_RUNS = 8000  # at most
+PROCESS_RUNS = 12_000  # at most
 IMPOSSIBLE = -1e20  # a log-likelihood below this is taken as −inf
 RECURRING = 3  # so is the lowest of all, if so many runs share it
 HEADROOM = 1.0  # the peak is put at least this far above the best run, in log-likelihood
@@ -28,7 +28,8 @@ LEAST_KNEE = 6.0  # the root deviance of the posterior's far tails, beyond which
 TYPICAL_LENGTHS = (4.0, 8.0)  # on the inputs' axes and the posterior's, in the best runs' standard deviations × √inputs
 TYPICAL_SIGNAL, TYPICAL_NUGGET, TYPICAL_KNEE = 2.0, 0.03, 1.5  # as multiples of the root deviance that those runs reach
 # How much work a fit may take.
-SEARCH_RUNS, SEARCH_STEPS = 300, 20  # GPy's runs, and its evaluations of their likelihood
+LEAST_SEARCH_RUNS, SEARCH_RUNS_PER_INPUT, MOST_SEARCH_RUNS = 300, 40, 1000  # that GPy is given
+SEARCH_STEPS = 20  # its evaluations of their likelihood
 SEARCH_GROWTH = 1.3  # it searches again when the runs have grown by this factor
 FIT_STEPS = 200  # evaluations in the search for the mode
 DOUBT_RUNS = 800  # that the covariance is conditioned on
@@ -39,6 +40,7 @@ RIPPLE = 0.1  # by which each component is stirred before a fit
 # How τ is measured.
 NEAR_RUNS, NEAR_DROP = 10, 3.0  # at the best runs, this many and this far below the best, each plus one for an input
 MOST_LEVERAGE = 0.9  # or one run that the fit passes through would swamp the left-out errors
+MEDIAN_SQUARE = 0.455  # of a standard normal
 
 
 def best_count(dim: int) -> int:
@@ -50,6 +52,7 @@ def best_count(dim: int) -> int:
 class Observed:
     """What the process learns from."""
 
+    rows: Array  # the runs' places in the history; −1 for those that failed
     x: Array
     log_likelihood: Array  # −inf for a run that failed or was impossible
     rest: Array  # the log-likelihood of the targets that other emulators cover
@@ -70,6 +73,7 @@ def observed(training: Training, names: list[str]) -> Observed:
     impossible = (own < IMPOSSIBLE) | (lowest & (lowest.sum() >= RECURRING) & (own < own.max() - PLATEAU))
     failed = len(training.failed_x)
     return Observed(
+        np.r_[training.rows, np.full(failed, -1)],
         np.vstack([training.x, training.failed_x]),
         np.r_[np.where(impossible, -np.inf, own), np.full(failed, -np.inf)],
         np.r_[total - own, np.zeros(failed)],
@@ -122,31 +126,47 @@ class LikelihoodProcess:
 
 def fit_process(runs: Observed, kernel: Any, state: ProcessState) -> tuple[LikelihoodProcess, ProcessState]:
     """`state` holds the last fit, from which this one starts."""
-    data, peak, focus = _as_norms(runs)
-    typical = _typical(data, focus, kernel)
-    inducing = min(INDUCING + INDUCING_PER_INPUT * runs.x.shape[1], MOST_INDUCING)
-    if "anchors" in state:
+    (data, peak, focus), dim, count = _as_norms(runs), runs.x.shape[1], int(runs.rows.max()) + 1
+    typical, inducing = _typical(data, focus, kernel), min(INDUCING + INDUCING_PER_INPUT * dim, MOST_INDUCING)
+    hyper, start, fresh = typical, _first_guess(data, focus), np.full(len(data.x), np.nan)
+    if "peak" in state:
         hyper = Hyperparameters(typical.kernel, state["centre"], state["axes"], state["hyperparameters"])
         start = NormProcess(hyper, state["anchors"], state["dual"], state["slope"], state["intercept"]).vectors(data.x)
-    else:
-        hyper, start = typical, _first_guess(data, focus)
+        expected = np.sqrt(np.maximum((start**2).sum(1) + 2 * (peak - state["peak"]), 0))
+        fresh = np.where(runs.rows >= state["runs"], data.values - expected, np.nan)
     norm = fit_norm(data, hyper, start + _ripples(data.x, focus, start.shape[1]), inducing, FIT_STEPS)
-    search = len(data.x) >= SEARCH_GROWTH * state.get("searched_at", 0)
+    search = count >= SEARCH_GROWTH * state.get("searched_at", 0)
     if search:
-        seen = norm.linearised(data).take(_evenly(np.flatnonzero(runs.possible), SEARCH_RUNS))
-        hyper = estimate_hyperparameters(seen, hyper.parameters, typical, SEARCH_STEPS)
-        norm = fit_norm(data, hyper, norm.vectors(data.x), inducing, FIT_STEPS)
-    state = {
-        "centre": hyper.centre,
-        "axes": hyper.axes,
-        "hyperparameters": hyper.parameters,
+        norm = fit_norm(data, _searched(norm, data, typical), norm.vectors(data.x), inducing, FIT_STEPS)
+    process, fresh_error = _assessed(norm, data, runs.rest, peak, fresh, state.get("fresh_error", np.inf))
+    return process, {
+        "centre": norm.hyper.centre,
+        "axes": norm.hyper.axes,
+        "hyperparameters": norm.hyper.parameters,
         "anchors": norm.anchors,
         "dual": norm.dual,
         "slope": norm.slope,
         "intercept": norm.intercept,
-        "searched_at": len(data.x) if search else state["searched_at"],
+        "peak": peak,
+        "runs": count,
+        "fresh_error": fresh_error,
+        "searched_at": count if search else state["searched_at"],
     }
-    return _assessed(norm, data, runs.rest, peak), state
+
+
+def _searched(norm: NormProcess, data: Norms, typical: Hyperparameters) -> Hyperparameters:
+    """GPy's estimate from some of the runs. They can understate the nugget, which all the runs' errors bound."""
+    most = np.clip(SEARCH_RUNS_PER_INPUT * data.x.shape[1], LEAST_SEARCH_RUNS, MOST_SEARCH_RUNS)
+    seen = norm.linearised(data).take(np.flatnonzero(~data.floors))
+    some = seen.take(_evenly(np.arange(len(seen.y)), most))
+    hyper = estimate_hyperparameters(some, norm.hyper.parameters, typical, SEARCH_STEPS)
+    errors = (seen.y - seen.levels) / hyper.growth(seen.levels)
+    return hyper.with_nugget_sd(max(hyper.nugget_sd, np.sqrt(_variance(errors))))
+
+
+def _variance(errors: Array) -> float:
+    """From the median, since a few runs fit far worse than predicted."""
+    return float(np.median(errors**2)) / MEDIAN_SQUARE
 
 
 def _as_norms(runs: Observed) -> tuple[Norms, float, Array]:
@@ -202,11 +222,14 @@ def _evenly(rows: Array, most: int) -> Array:
     return rows[np.unique(np.linspace(0, len(rows) - 1, most).astype(int))]
 
 
-def _assessed(norm: NormProcess, data: Norms, rest: Array, peak: float) -> LikelihoodProcess:
-    """τ² from the errors at the runs that are predicted to fit best.
+def _assessed(
+    norm: NormProcess, data: Norms, rest: Array, peak: float, fresh: Array, fresh_error: float
+) -> tuple[LikelihoodProcess, float]:
+    """τ² from the errors at the runs that are predicted to fit best, and the variance of the `fresh` ones among them.
 
-    Left-out errors measure noise and the process's error together, and widen the proposal. Their product with the
-    fitted errors measures the noise alone. Then a run is worth E[L]² / E[L²] of a draw.
+    Left-out errors measure noise and the process's error together, and widen the proposal. They can be no worse than
+    the last fit's at runs that it had not seen. Their product with the fitted errors measures the noise alone. Then a
+    run is worth E[L]² / E[L²] of a draw.
     """
     dim, rows = data.x.shape[1], _evenly(np.arange(len(data.x)), DOUBT_RUNS)
     seen = norm.linearised(data)
@@ -214,10 +237,12 @@ def _assessed(norm: NormProcess, data: Norms, rest: Array, peak: float) -> Likel
     doubt = Doubt.given(norm, replace(few, scales=few.scales * np.sqrt(len(rows) / len(data.x))))
     fit = np.where(data.floors, -np.inf, rest - 0.5 * seen.levels**2)
     least = min(np.sort(fit[~data.floors])[-(NEAR_RUNS + dim) :][0], fit.max() - NEAR_DROP - dim)
-    near = seen.take(_evenly(np.flatnonzero(fit >= least), DOUBT_RUNS))
+    near, fresh = seen.take(_evenly(np.flatnonzero(fit >= least), DOUBT_RUNS)), fresh[(fit >= least) & ~np.isnan(fresh)]
+    fresh_error = _variance(fresh) if len(fresh) >= NEAR_RUNS else fresh_error
     kept = 1 - np.minimum(doubt.moments(near.x)[1] / near.noise_sd(norm.hyper) ** 2, MOST_LEVERAGE)
-    squares, level = (near.y - near.levels) ** 2, np.median(near.levels) ** 2
-    noise, total = float(np.mean(squares / kept)), float(np.mean(squares / kept**2))
+    fitted, level = _variance(near.y - near.levels), np.median(near.levels) ** 2
+    total = max(min(_variance((near.y - near.levels) / kept), fresh_error), fitted)
+    noise = float(np.sqrt(fitted * total))
     limit = np.sqrt(1 + 2 * noise) / (1 + noise) * np.exp(level / (1 + 2 * noise) - level / (1 + noise))
     spreads = {"run": 1.0, "posterior": 1 + noise, "proposal": 1 + 2 * total}
-    return LikelihoodProcess(norm, doubt, peak, spreads, float(limit))
+    return LikelihoodProcess(norm, doubt, peak, spreads, float(limit)), fresh_error

@@ -93,3 +93,20 @@ def test_only_sampled_runs_that_finished_have_weight():
 def test_chains_that_did_not_mix_are_worth_no_more_than_their_independent_draws():
     mixed, stuck = (batch(stats.beta(12, 18), 400, np.random.default_rng(5), share) for share in (1, 0.05))
     assert weigh(PROBLEM, History((stuck,))).ess < 20 < 150 < weigh(PROBLEM, History((mixed,))).ess
+
+
+def test_batches_that_missed_a_part_of_the_posterior_are_retired_once_later_ones_cover_it():
+    rng, short, whole = np.random.default_rng(6), stats.uniform(0.36, 0.24), stats.beta(12, 18)
+    history = History(tuple(batch(proposal, 800, rng) for proposal in (short, short, whole, whole)))
+    assert weigh(PROBLEM, history).retired == 2
+    assert np.abs(errors(history)).max() < 4 < np.abs(errors(History(history.batches[:2]))).max()
+    assert not any(weigh(PROBLEM, History(tuple(batch(whole, 200, rng) for _ in range(5)))).retired for _ in range(10))
+
+
+def test_smoothing_does_not_hide_a_huge_weight():
+    drawn = batch(stats.beta(12, 18), 2000, np.random.default_rng(7))
+    rare = drawn.plan.log_proposal.copy()
+    rare[np.argsort(-weigh(PROBLEM, History((drawn,))).log_likelihood)[0]] -= np.log(300)
+    weights = weigh(PROBLEM, History((replace(drawn, plan=replace(drawn.plan, log_proposal=rare)),)))
+    assert weights.pareto_k < 0.7
+    assert weights.ess < 100
