@@ -8,6 +8,7 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 for name in (
     "posteriors",
+    "one_number",
     "peers",
     "verdict",
     "notices",

@@ -13,8 +13,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pyabc
-from pyvbmc import VBMC
 from scipy import stats
 
 from benchmarks.distance import posterior_error
@@ -23,7 +21,7 @@ from benchmarks.scoring import FEW_RUNS, Meter, OutOfRuns, Score, row, score, wa
 from benchmarks.tasks import TASKS, Array, Task
 
 CPU_CAP, SEED = 300, 1  # a peer is stopped after this many seconds, and gives its best so far
-Peer = Callable[[Task, Meter, np.random.Generator], tuple[Array, Array | None]]
+Peer = Callable[[Task, Meter, int], tuple[Array, Array | None]]
 
 
 def bootstrap_sd(task: Task, run: dict[str, Any], rng: np.random.Generator, size: int = 200) -> float:
@@ -38,8 +36,11 @@ def bootstrap_sd(task: Task, run: dict[str, Any], rng: np.random.Generator, size
     return max(float(run_loglik(task, again).std(ddof=1)), 1e-3)
 
 
-def with_pyvbmc(task: Task, meter: Meter, rng: np.random.Generator) -> tuple[Array, None]:
+def with_pyvbmc(task: Task, meter: Meter, seed: int) -> tuple[Array, None]:
     """It refuses half-bounded inputs, so it gets the logarithm of a lognormal one."""
+    from pyvbmc import VBMC
+
+    rng = np.random.default_rng(seed)
     logged = np.array([prior.dist.name == "lognorm" for prior in task.priors.values()])
     pairs = zip(task.priors.values(), logged, strict=True)
     priors = [stats.norm(np.log(prior.median()), prior.args[0]) if log else prior for prior, log in pairs]
@@ -54,7 +55,7 @@ def with_pyvbmc(task: Task, meter: Meter, rng: np.random.Generator) -> tuple[Arr
     box = [np.array([[prior.ppf(level) for prior in priors]]) for level in (0.5, 0, 1, 0.16, 0.84)]
     most = min(meter.budget, 75 * (2 + len(priors)))  # its default for noisy targets
     options = {"specify_target_noise": True, "max_fun_evals": most, "display": "off", "show_tips": False}
-    vbmc = VBMC(log_joint, *box, options=options, seed=SEED)
+    vbmc = VBMC(log_joint, *box, options=options, seed=seed)
     try:
         posterior = vbmc.optimize()[0]
     except OutOfRuns:
@@ -63,8 +64,11 @@ def with_pyvbmc(task: Task, meter: Meter, rng: np.random.Generator) -> tuple[Arr
     return np.where(logged, np.exp(draws), draws), None
 
 
-def with_pyabc(task: Task, meter: Meter, rng: np.random.Generator) -> tuple[Array, Array]:
-    np.random.seed(SEED)  # noqa: NPY002 (pyABC draws from the global generator)
+def with_pyabc(task: Task, meter: Meter, seed: int) -> tuple[Array, Array]:
+    import pyabc
+
+    np.random.seed(seed)  # noqa: NPY002 (pyABC draws from the global generator)
+    rng = np.random.default_rng(seed)
     abc = pyabc.ABCSMC(
         lambda x: {"loglik": float(run_loglik(task, meter(x, rng)))},
         pyabc.Distribution(**{name: pyabc.RV(d.dist.name, *d.args, **d.kwds) for name, d in task.priors.items()}),
@@ -81,15 +85,17 @@ def with_pyabc(task: Task, meter: Meter, rng: np.random.Generator) -> tuple[Arra
     return points[list(task.priors)].to_numpy(), weights
 
 
-def score_peer(peer: Peer, task: Task) -> Score:
+def score_peer(peer: Peer, task: Task, seed: int = SEED) -> Score:
     def out_of_time(*_: Any) -> None:
         raise OutOfRuns
+
+    import pyvbmc  # noqa: F401 (imports are not on the clock)
 
     meter, start = Meter(task, task.budget), time.process_time()
     signal.signal(signal.SIGPROF, out_of_time)
     signal.setitimer(signal.ITIMER_PROF, CPU_CAP)
     with contextlib.redirect_stdout(io.StringIO()):
-        points, weights = peer(task, meter, np.random.default_rng(SEED))
+        points, weights = peer(task, meter, seed)
     signal.setitimer(signal.ITIMER_PROF, 0)
     seconds = time.process_time() - start - meter.seconds
     return Score(posterior_error(task, reference(task), points, weights), meter.runs, seconds)
@@ -98,6 +104,8 @@ def score_peer(peer: Peer, task: Task) -> Score:
 def main() -> None:
     logging.disable(logging.WARNING)
     warm_up()
+    import pyabc  # noqa: F401
+
     row("task", "tool", "runs", "error", "CPU s")
     for name in sys.argv[1:] or FEW_RUNS:
         task = TASKS[name]

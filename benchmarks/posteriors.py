@@ -11,7 +11,7 @@ from benchmarks.awkward_tasks import AWKWARD, serology_tasks
 from benchmarks.scoring import FEW_RUNS, row, score, warm_up
 from benchmarks.tasks import TASKS, Task
 
-PARTS = ("full", "few", "awkward", "paper")
+PARTS = ("full", "few", "awkward")
 
 
 def table(title: str, tasks: Iterable[tuple[Task, int]], seeds: list[int], **settings: Any) -> None:
@@ -39,8 +39,6 @@ def main() -> None:
     if "awkward" in parts:
         tasks = AWKWARD | (serology_tasks(options.serology) if options.serology else {})
         table("Awkward problems", [(task, task.budget) for task in tasks.values()], options.seeds)
-    if "paper" in parts:
-        table("The paper's method", full, options.seeds[:1], mean="constant", wave_rule="likelihood")
 
 
 if __name__ == "__main__":

@@ -1,11 +1,13 @@
 """What the report says about a calibration."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from likecal.calibration.planner import last_notes
 from likecal.posterior.result import Result
 from likecal.posterior.source_fit import SourceFit
 from likecal.posterior.verdict import TELLING_ESS, as_worth
@@ -19,6 +21,8 @@ from likecal.reporting.figures.scales import decimals, number
 from likecal.reporting.page import MOST_ROWS, Answer, Page, PageTable, counted, table
 
 BASES = {"runs": "importance weights", "emulator": "checked emulator"}
+
+EMULATORS = {"outputs": "outputs", "likelihood": "log-likelihood", "both": "both", "noise": "noise"}
 
 
 def calibration_page(posterior: Result) -> Page:
@@ -39,9 +43,9 @@ def calibration_page(posterior: Result) -> Page:
         "bad" if not posterior.reliable else "mixed" if poor else "good",
         [_trust(posterior, poor), _fit(posterior, poor), _next(posterior)],
         figures,
-        [_inputs(posterior), _sources(posterior), *_outputs(posterior), _batches(posterior)],
+        [_inputs(posterior), *[_sources(posterior)] * bool(posterior.fits), *_outputs(posterior), _batches(posterior)],
         [
-            targets_figures.fit,
+            *[targets_figures.fit] * bool(posterior.fits),
             posterior_figures.prior_posterior,
             *pairs,
             posterior_figures.profile,
@@ -75,6 +79,9 @@ def _trust(posterior: Result, poor: list[SourceFit]) -> Answer:
 def _fit(posterior: Result, poor: list[SourceFit]) -> Answer:
     question, soft = "Which source fits badly?", [fit for fit in posterior.fits if not fit.hard]
     points = [fit.describe() for fit in poor[:8]] + [f"and {len(poor) - 8} more"] * (len(poor) > 8)
+    if not posterior.fits:
+        text = "The simulator gives only its log-likelihood. Compare its predictions with the data yourself."
+        return Answer(question, "likecal cannot tell.", text)
     if posterior.ess < TELLING_ESS:
         nearest = "Even the nearest runs miss these:" if poor else "The nearest runs miss none badly."
         return Answer(question, "Too few runs have weight to be sure.", nearest, points)
@@ -136,21 +143,45 @@ def _outputs(posterior: Result) -> Iterator[PageTable]:
 def _batches(posterior: Result) -> PageTable:
     weights = posterior.importance
     shares = {each.batch: (each.ess, share) for each, share in zip(weights.batches, weights.shares, strict=True)}
+    after = {
+        batch: later.plan.notes.get("emulator_error", np.nan)
+        for batch, later in pairwise(posterior.history.batches)
+        if batch.plan.stage == "refine"
+    }
     rows = [
         {
             "batch": place,
             "stage": batch.plan.stage,
             "runs": len(batch.runs),
             "failed": sum(run.outputs is None for run in batch.runs),
+            "emulator of": EMULATORS.get(batch.plan.notes.get("emulator", ""), ""),
             "α": round(batch.plan.notes.get("alpha", np.nan), 2),
             "emulator error": round(batch.plan.notes.get("emulator_error", np.nan), 2),
+            "error after": round(after.get(batch, np.nan), 2),
+            "unexplored (%)": round(100 * batch.plan.notes.get("unexplored", np.nan), 0),
             "ESS": round(shares.get(batch, (np.nan, 0))[0], 1),
             "share of weight (%)": round(100 * shares.get(batch, (0, np.nan))[1], 1),
         }
         for place, batch in enumerate(posterior.history.batches, 1)
     ]
-    note = "Only sampled runs get a weight; the rest train the emulator. Its error is in units of log-likelihood."
-    return table("Batches", pd.DataFrame(rows), note)
+    frame = pd.DataFrame(rows)
+    idle = [name for name in ("error after", "unexplored (%)") if frame[name].isna().all()]
+    return table("Batches", frame.drop(columns=idle), " ".join(_batch_notes(posterior, idle)))
+
+
+def _batch_notes(posterior: Result, idle: list[str]) -> Iterator[str]:
+    yield "Only sampled runs get a weight; the rest train the emulator. Its error is in units of log-likelihood."
+    if "error after" not in idle:
+        yield "The error after a refinement shows what its runs bought."
+    if "unexplored (%)" not in idle:
+        yield "Unexplored is the share of the possible posterior about which the emulator was in doubt."
+    if shares := last_notes(posterior.history).get("state", {}).get("contest", {}).get("unexplained"):
+        yield (
+            f"When last compared on fresh runs, the emulators of the outputs left {shares[0]:.0%} of the variation in "
+            f"fit unexplained, and that of the log-likelihood {shares[1]:.0%}."
+        )
+    if retired := posterior.importance.retired:
+        yield f"The first {retired} of the sampled batches got no weight, since later ones found mass that they missed."
 
 
 def _settings(posterior: Result) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import likecal as lc
-from benchmarks.one_number_tasks import SHAPES, carriage, filtered
+from benchmarks.one_number.shapes import SHAPES, carriage, filtered
 from likecal.handles import unwrapped
 from likecal.surrogate import contest
 from models import particle_filter

@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_BATCHES = 8
+PREDICTED_BY = {"outputs": "predicted from outputs", "likelihood": "predicted directly"}
 GOOD_R_HAT = 1.05
 DASHED: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": "--"}
 
@@ -65,10 +66,10 @@ def predicted_observed(posterior: Result) -> "Figure":
     for (place, batch, problem), axes in zip(shown, grid, strict=True):
         predicted, observed = _compared(batch, problem)
         clipped |= _scatter_on_diagonal(axes, predicted, observed)
-        error = number(float(np.median(np.abs(predicted - observed))), 2)
+        error = number(float(np.median(np.abs(predicted - observed)[observed >= min(observed.max(), -1e99)])), 2)
         axes.set_title(f"batch {place}: {batch.plan.stage}, α = {batch.plan.notes['alpha']:.2g}", size=7.5)
         axes.text(0.05, 0.97, f"median\nerror {error}", transform=axes.transAxes, va="top", size=7)
-        axes.set_xlabel("predicted")
+        axes.set_xlabel(PREDICTED_BY.get(batch.plan.notes.get("emulator", ""), "predicted"))
     label_rows(grid, "observed")
     note = f"Shown: {len(shown)} of {len(compared)} batches, evenly spread." if len(shown) < len(compared) else ""
     about = "Each prediction was made before its run. Scatter about the line is emulator error and simulator noise."
@@ -88,6 +89,7 @@ def _compared(batch: Batch, problem: Definition) -> tuple[Array, Array]:
 def _scatter_on_diagonal(axes: "Axes", x: Array, y: Array) -> bool:
     """Says whether any point lay so far below the rest that it was put at the edge."""
     values = np.r_[x, y]
+    values = values[values > -1e100] if (values > -1e100).any() else values  # the rest stand for −∞
     floor = max(values.min(), values.max() - 3 * (values.max() - np.quantile(values, 0.15)))
     scale, rows = Scale.around([floor, values.max()], margin=0.06), thinned(np.arange(len(x)), 600)
     scale.apply(axes.xaxis, 3)
