@@ -130,6 +130,11 @@ def checked_settings(problem: Definition, cutoff: float, rank: int, match: str, 
     if isinstance(cutoff, bool) or not isinstance(cutoff, Real) or not 0 < float(cutoff) < np.inf:
         raise LikecalError(f"cutoff must be a number of standard deviations above 0, such as 3, not {cutoff!r}.")
     outputs = len(output_names(problem))
+    if not outputs:
+        raise LikecalError(
+            "History matching compares outputs with data, and a LogLikelihood target has none. Return the outputs as "
+            "targets too, or use calibrate, whose waves rule inputs out by their likelihood ratio."
+        )
     if whole_number("rank", rank, 1) > outputs:
         raise LikecalError(f"rank is {rank}, but the targets have only {outputs} cell(s) with data. Lower it.")
     return MatchSettings(float(cutoff), int(rank), match, variance)
