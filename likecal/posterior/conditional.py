@@ -127,7 +127,7 @@ def conditional_runs(problem: Definition, history: History, checked: Checked, rn
     cases, x = replicates(problem, history), problem.prior.coordinates(checked.cube)
     covariance = np.atleast_2d(np.cov(x.T)) / design_alpha(x.shape[1]) + 1e-14 * np.eye(x.shape[1])
     frame = frame_for(cases, {"centre": x.mean(0), "covariance": covariance})
-    inside, terms, residuals = flat_top(frame.ratio(cases.x)), frame.terms(cases.x), cases.joined
+    inside, terms, residuals = flat_top(frame.ratio(cases.x)), frame.terms(cases.x), _standard(cases)
     weights = _tempered(
         inside, cases.misfit, CASES_A_TERM * (terms.shape[1] + min(residuals.shape[1], MOST_DIRECTIONS))
     )
@@ -149,8 +149,18 @@ def conditional_runs(problem: Definition, history: History, checked: Checked, rn
         for row, case in enumerate(donors)
     ]
     rows, equal = cases.runs[donors], np.full(len(x), 1 / len(x))
+    hard = [target.residuals(targets[name]) for name, target in problem.targets.items() if target.hard]
+    matched = all((np.abs(each).mean(0) <= 1).all() for each in hard)
     borrowed = [history.outputs[row] or {} for row in np.unique(rows)]
-    return ConditionalRuns(problem, rows, checked.cube, checked.inputs, outputs, equal, True, borrowed)
+    return ConditionalRuns(problem, rows, checked.cube, checked.inputs, outputs, equal, matched, borrowed)
+
+
+def _standard(cases: CaseTable) -> Array:
+    """The residuals on a scale where the data's own noise has variance 1. Within bounds at ±1, it has a third."""
+    targets = cases.problem.targets
+    return np.hstack(
+        [residuals * np.sqrt(3 if targets[name].hard else 1) for name, residuals in cases.residuals.items()]
+    )
 
 
 def _tempered(inside: Array, misfit: Array, wanted: float) -> Array:

@@ -48,14 +48,16 @@ class Result:
 
     @cached_property
     def basis(self) -> str:
-        """The weights wherever they pass. Otherwise the emulator, unless it is worth still less."""
+        """The weights wherever they pass. Otherwise the emulator, unless it is worth still less or finds no match."""
         if self.study.basis == "runs" or not self.can_emulate:
             return "runs"
         if self.study.basis == "emulator":
             return "emulator"
         if sound(self.importance) and not self._weights_shortfalls:
             return "runs"
-        return "emulator" if self.checked.ess >= min(self.importance.ess, LEAST_ESS) else "runs"
+        if self.checked.ess < min(self.importance.ess, LEAST_ESS):
+            return "runs"
+        return "runs" if any(fit.unmatched for fit in self._emulators_fits) else "emulator"
 
     @property
     def can_emulate(self) -> bool:
@@ -164,10 +166,12 @@ class Result:
                 else Result(study, self.problem, history)
             )
 
-    @cached_property
+    @property
     def sample(self) -> WeightedRuns:
-        if self.basis == "runs":
-            return self._weighted_runs
+        return self._weighted_runs if self.basis == "runs" else self._conditional_runs
+
+    @cached_property
+    def _conditional_runs(self) -> WeightedRuns:
         with threadpool_limits(1):
             return conditional_runs(self.problem, self.history, self.checked, self.rng("conditional outputs", None))
 
@@ -177,7 +181,11 @@ class Result:
 
     @cached_property
     def fits(self) -> list[SourceFit]:
-        return source_fits(self.problem, self.sample.outputs, self.sample.weights, self.sample.matched)
+        return self._emulators_fits if self.basis == "emulator" else _fits_of(self.sample)
+
+    @cached_property
+    def _emulators_fits(self) -> list[SourceFit]:
+        return _fits_of(self._conditional_runs)
 
     @cached_property
     def shortfalls(self) -> list[str]:
@@ -233,6 +241,10 @@ class Result:
             "by the checked emulator" if self.basis == "emulator" else f"by their weights, Pareto k {self.pareto_k:.2f}"
         )
         return f"Posterior, {verdict}: ESS {self.ess:.0f} from {runs}, {basis}"
+
+
+def _fits_of(runs: WeightedRuns) -> list[SourceFit]:
+    return source_fits(runs.problem, runs.outputs, runs.weights, runs.matched)
 
 
 def kept(result: Result, job: Job) -> Result:

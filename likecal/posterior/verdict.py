@@ -90,7 +90,7 @@ def of_emulator(checked: Checked, wanted_ess: float | None, runs: int) -> Iterat
         return
     more = f"about {_round_up(runs * (min(1.5 * wanted / max(ess, 1e-9), 5) - 1)):,} more runs"
     if checked.cover < 1:
-        cause = "Too few runs lie round its posterior for it to be checked there."
+        cause = "Too few runs lie round its posterior, or come near the data, for it to be checked there."
     elif check.bias_error > check.noise_error:
         cause = (
             f"Runs that it was not fitted to contradict it, by about {check.bias_error:.1g} posterior standard "

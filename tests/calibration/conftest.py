@@ -6,4 +6,4 @@ from tests.calibration import grid
 
 @pytest.fixture(scope="session")
 def posterior():
-    return lc.calibrate(grid.problem(), budget=1500, seed=1)
+    return lc.calibrate(grid.problem(), budget=1500, seed=1, basis="runs")

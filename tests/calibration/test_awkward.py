@@ -200,8 +200,11 @@ def test_when_noise_limits_the_ess_the_warning_says_so():
         return {"y": x["a"] + 0.05 * rng.normal(size=4)}
 
     result = calibrate(simulate, {"a": (0, 1)}, {"y": lc.Normal([0.5] * 4, 0.02)}, 600)
+    assert result.basis == "emulator"
+    assert_matches(result, result.points["a"], LINE, stats.norm.pdf(LINE, 0.5, np.hypot(0.02, 0.05) / 2))
+    result = lc.calibrate(result.problem, 600, seed=1, basis="runs")
     assert not result.reliable
-    assert any("larger cohort" in warning and "replicates" in warning for warning in result.warnings)
+    assert any("Simulator noise" in warning and "replicates" in warning for warning in result.warnings)
 
 
 def test_a_thousand_cells_with_blanks():

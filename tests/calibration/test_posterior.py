@@ -80,7 +80,10 @@ def test_a_wrong_emulator_is_corrected_by_the_weights_or_flagged(monkeypatch, sh
         return honest(self, np.clip(cube - [shift, 0], 0, 1), purpose)
 
     monkeypatch.setattr(Surrogate, "log_likelihood", displaced)
-    result, (points, weights, _) = lc.calibrate(grid.problem(), budget=1500, seed=1, waves=0), grid.exact()
+    result, (points, weights, _) = (
+        lc.calibrate(grid.problem(), budget=1500, seed=1, waves=0, basis="runs"),
+        grid.exact(),
+    )
     uncorrected = result.emulated_draws(1000)["force"]
     assert grid.departures(uncorrected, np.full(1000, 1e-3), points["force"], weights, 1000)[0] > 10
     if corrected:
@@ -153,7 +156,7 @@ def test_asking_and_telling_gives_the_posterior_of_calibrate(tmp_path):
 
 def test_it_prints_its_verdict_and_keeps_names_as_text():
     problem = lc.Problem(lambda x, rng: {"y": x["<b>a"]}, {"<b>a": (0, 1)}, {"y": lc.Normal(0.5, 0.1)})
-    result = lc.calibrate(problem, budget=30)
+    result = lc.calibrate(problem, budget=30, basis="runs")
     assert "NOT RELIABLE" in repr(result) and "<b>a" in repr(result)
     assert "&lt;b&gt;a" in result._repr_html_() and "&lt;b&gt;a" in problem._repr_html_()
 

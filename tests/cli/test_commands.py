@@ -106,7 +106,7 @@ def test_wrong_paths_are_explained(finished, tmp_path, capsys):
 
 
 def test_an_unreliable_result_says_so_and_is_no_error(tmp_path, capsys):
-    assert likecal("run", write(tmp_path), "--budget", 30) == 0
+    assert likecal("run", write(tmp_path), "--budget", 30, "--basis", "runs") == 0
     result = lc.load(tmp_path / "results")
     printed = " ".join(capsys.readouterr().out.split())
     assert (

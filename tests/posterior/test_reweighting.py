@@ -32,6 +32,13 @@ def test_a_lambda_that_is_not_covered_is_flagged_and_can_be_extended(posterior):
     grid.assert_matches(loose.extend(600), grid.exact(**lam))
 
 
+def test_the_checked_emulator_takes_over_a_lambda_that_the_weights_do_not_cover():
+    lam = {"positive": 0.002, "severity": 0.005}
+    loose = lc.calibrate(grid.problem(), budget=600, seed=1).reweight(lam)
+    assert loose.basis == "emulator"
+    grid.assert_matches(loose, grid.exact(**lam))
+
+
 def test_a_scenario_named_beforehand_is_covered():
     lam = {"positive": 0.002, "severity": 0.005}
     result = lc.calibrate(grid.problem(), budget=900, seed=1, scenarios={"loose": lam})

@@ -96,7 +96,9 @@ def _from_prior(problem, runs, stage="sample"):
     )
     outputs = [read_outputs(problem._record, problem.simulator(prior.mapping(row), rng)) for row in plan.inputs]
     batch = Batch(plan, tuple(Run(index, index + 1, each) for index, each in enumerate(outputs)))
-    return wrapped(lc.Posterior, Result(Study(problem._record, 0, Settings()), problem._record, History((batch,))))
+    return wrapped(
+        lc.Posterior, Result(Study(problem._record, 0, Settings(), basis="runs"), problem._record, History((batch,)))
+    )
 
 
 @cache
@@ -128,6 +130,6 @@ def joint():
         pm.Dirichlet("shares", np.ones(3))
     problem = lc.Problem(lambda x, rng: {"y": x["shares"][0]}, model, {"y": lc.Normal(0.6, 0.05)})
     with TemporaryDirectory() as first, TemporaryDirectory() as second:
-        posterior = lc.calibrate(problem, 50, seed=1, store=first, min_batch=30)
+        posterior = lc.calibrate(problem, 50, seed=1, store=first, min_batch=30, basis="runs")
         region = lc.history_match(problem, waves=1, points=25, seed=1, store=second)
         return posterior, lc.load(first), region, lc.load(second)

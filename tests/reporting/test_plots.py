@@ -19,7 +19,16 @@ from tests.reporting import studies
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning:likecal.reporting")
 
-OF_POSTERIORS = ["fit", "prior_posterior", "pairs", "profile", "predicted_observed", "weights", "chains"]
+OF_POSTERIORS = [
+    "fit",
+    "prior_posterior",
+    "pairs",
+    "profile",
+    "predicted_observed",
+    "weights",
+    "chains",
+    "emulator_check",
+]
 OF_REGIONS = sorted(set(plots.__all__) - {*OF_POSTERIORS, "sensitivity", "error_bars"})
 
 
@@ -223,3 +232,13 @@ def test_the_labels_of_a_narrow_panel_do_not_run_together():
     for axes in figure.axes:
         first, second = (label.get_window_extent() for label in axes.get_xticklabels())
         assert first.x1 < second.x0
+
+
+def test_dated_counts_are_drawn_as_a_series_of_counts():
+    weeks, growth = pd.date_range("2021-11-01", periods=14, freq="7D"), np.exp(0.2 * np.arange(14))
+    target = lc.Poisson(pd.Series(np.round(5 * growth), weeks), expected=True)
+    problem = lc.Problem(lambda x, rng: {"cases": x["a"] * growth}, {"a": (1, 10)}, {"cases": target})
+    figure = plots.fit(lc.calibrate(problem, 60, seed=1))
+    assert_fits(figure)
+    assert {"count", "Dec", "a few draws"} <= set(texts(figure))
+    assert figure.axes[0].lines[-1].get_ydata().tolist() == target.observed.tolist()

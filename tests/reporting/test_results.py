@@ -118,9 +118,9 @@ def test_names_stay_text_in_the_page_and_its_figures(saved):
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (studies.out_of_bounds, ["No.", "No run has a weight", "'y' (it comes out too low)"]),
-        (studies.only_waves, ["No.", "No run has a weight"]),
-        (lambda: studies.joint()[1], ["No.", "100 are needed"]),
+        (studies.out_of_bounds, ["No.", "(ESS) is 0", "'y' (it comes out too low)"]),
+        (studies.only_waves, ["No.", "(ESS) is 0"]),
+        (lambda: studies.joint()[1], ["No.", "short of 100"]),
         (lambda: studies.joint()[3], ["Yes, as a region"]),
         (studies.empty_region, ["the region is empty", "cannot be matched together"]),
     ],

@@ -171,3 +171,13 @@ def test_a_pilot_measures_the_noise_from_repeats():
     assert (np.abs(seen / known.SHOCK**2 - 1) < 4 * np.sqrt(2 / 200)).all()
     assert "noise is large" in repr(trial)
     assert "noise is large" not in repr(lc.pilot(grid.problem()))
+
+
+def test_data_that_the_noise_cannot_reach_are_not_called_reliable():
+    """Taken to be normal, the noise could reach anything."""
+
+    def simulate(x, rng):
+        return {"y": x["a"] + rng.uniform(-1, 1, 3)}
+
+    problem = lc.Problem(simulate, {"a": (-5, 5)}, {"y": lc.Normal([-4, 0, 4], 0.1)})
+    assert not lc.calibrate(problem, 200, seed=1).reliable

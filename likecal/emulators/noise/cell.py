@@ -16,12 +16,14 @@ from likecal.emulators.noise.regressions import (
     variances,
 )
 from likecal.emulators.noise.terms import Cases, Summary, Terms, earlier_terms, factors
+from likecal.emulators.noise.through_noise import log_mean_likelihood
 
 MOST_GAIN = 3.0  # of weight, for a case whose variance is small
 TWO_STATES_GAIN = 12.0  # the rise in log-likelihood for which a second regime is tried, and, beyond its cost, kept
 SEEN_THROUGH = 1.0  # two regimes are compared with one through noise of this variance, as the likelihood sees them
 CLEAR_GAP = 0.3  # the rise for each case, where the outputs themselves fall into two groups
 EM_ROUNDS = 2
+TILT_SD = 0.03  # of the prior on a slope that the noise's shape adds to one cell's log-likelihood
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,7 @@ class Regime:
 class Cell:
     summary: Summary
     regimes: tuple[Regime, ...]
+    tilt: Array  # of 1 and the inputs: what the real likelihoods add to the normal's log E[L]
 
     def predict(self, frame: Frame, input_terms: Array, earlier: Array) -> tuple[Array, Array, Array]:
         """Each regime's chance, mean and variance for each case: (regimes, cases)."""
@@ -71,7 +74,7 @@ class Cell:
 def fit_cell(cases: Cases) -> Cell:
     terms = Terms.of(cases)
     regime, mean, variance = _regime(cases, terms, cases.weights)
-    one = Cell(terms.summary, (regime,))
+    one = Cell(terms.summary, (regime,), _shape_tilt(cases, terms, regime, mean, variance))
     # A mean that follows the chance of each state blurs the two, so the outputs are looked at as they stand, too.
     centred = cases.y - np.average(cases.y, weights=cases.weights)
     views = (cases.y - mean, variance), (centred, np.full(len(mean), np.average(centred**2, weights=cases.weights)))
@@ -94,7 +97,8 @@ def fit_cell(cases: Cases) -> Cell:
         ]
         shares = expit(logs[0] - logs[1])
     gain = cases.weights @ np.logaddexp(*logs) - before
-    return Cell(terms.summary, (fits[0][0], fits[1][0])) if gain > TWO_STATES_GAIN + 3 * len(gate) else one
+    two = Cell(terms.summary, (fits[0][0], fits[1][0]), np.zeros_like(one.tilt))
+    return two if gain > TWO_STATES_GAIN + 3 * len(gate) else one
 
 
 def _regime(cases: Cases, terms: Terms, weights: Array, gate: Array | None = None) -> tuple[Regime, Array, Array]:
@@ -108,8 +112,34 @@ def _regime(cases: Cases, terms: Terms, weights: Array, gate: Array | None = Non
     fitted = terms.mean @ mean.astype(np.float32)
     spread = log_variance(terms.linear, cases.y - fitted, weights, spread)
     by_inputs, by_earlier, by_both, _ = np.split(mean / terms.scales, terms.ends)
-    regime = Regime(by_inputs, by_earlier, by_both.reshape(-1, cases.frame.active), spread, gate)
+    linear, curved = np.split(by_earlier, [cases.gather.shape[1]])
+    regime = Regime(
+        by_inputs, np.r_[cases.gather @ linear, curved], by_both.reshape(-1, cases.frame.active), spread, gate
+    )
     return regime, fitted, variances(terms.linear, spread)
+
+
+def _shape_tilt(cases: Cases, terms: Terms, regime: Regime, mean: Array, variance: Array) -> Array:
+    """The slopes of (L − E[L]) / E[L] in the inputs, among cases whose earlier cells predict what the data's do.
+
+    Small counts are far from normal. In one cell that hardly matters, but over many the errors add up.
+    """
+    linear = terms.linear[:, : 1 + cases.frame.dim]
+    if cases.hard:
+        return np.zeros(linear.shape[1])
+    at_data = Cell(terms.summary, (regime,), linear[0]).given_data(cases.frame)[0][1]
+    apart = (mean - cases.input_terms @ at_data) ** 2 / (1 + variance)
+    expected = np.exp(log_mean_likelihood(mean, variance, np.array([False])))
+    weights = cases.weights * np.exp(-apart)
+    weights = weights / (expected + weights @ expected / (weights.sum() + 1e-300) + 1e-300)
+    information = (linear.T * (weights * expected)) @ linear
+    pulls = (
+        linear
+        * (weights * (np.exp(-0.5 * cases.y**2) - expected))[:, None]
+        @ np.linalg.pinv(information, hermitian=True)
+    )
+    noise = (pulls.reshape(cases.copies, -1, linear.shape[1]).sum(0) ** 2).sum(0)
+    return pulls.sum(0) * TILT_SD**2 / (TILT_SD**2 + noise)
 
 
 def _log_normal(errors: Array, variance: Array) -> Array:

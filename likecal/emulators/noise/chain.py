@@ -22,6 +22,7 @@ RADIUS = 1.5  # of a cell's kernel, over the mean distance of the cases within i
 FEWEST, MOST = 7.5, 22.0  # times the root of their number, the cases that a kernel holds: it narrows as runs are added
 MOST_CASES = 4000
 OWN_LAGS = 6  # the latest cells each have a prior of their own; earlier ones share by target and age
+SINGLE_LAGS = 16  # cells before these enter only as sums over ever longer spans
 EXACT_ESS = 150  # the first cells are corrected by the runs' own likelihoods, for as long as these are worth this
 
 
@@ -64,6 +65,10 @@ class Chain:
         gates, means, spreads, owners = (np.array(part) for part in zip(*parts, strict=True))
         return np.minimum(gates, 50).T, means.T, spreads.T, owners
 
+    @cached_property
+    def _tilts(self) -> Array:
+        return np.transpose([cell.tilt for cell in self.cells])
+
     def _regimes(self, terms: Array) -> tuple[Array, Array, Array, Array]:
         """Log chances, means and variances: (points, regimes); and where each cell's regimes start."""
         gates, means, spreads, owners = self._at_data
@@ -76,7 +81,8 @@ class Chain:
         """Each cell's factor of E[L], at points given by the frame's terms: (points, cells)."""
         chances, means, spreads, starts = self._regimes(terms)
         each = chances + log_mean_likelihood(means, spreads, self.hard[self._at_data[3]])
-        return each if len(starts) == each.shape[1] else np.logaddexp.reduceat(each, starts, axis=1)
+        each = each if len(starts) == each.shape[1] else np.logaddexp.reduceat(each, starts, axis=1)
+        return each + terms[:, : len(self.tilt)] @ self._tilts
 
     def log_likelihood(self, terms: Array) -> Array:
         return self.log_factors(terms).sum(1) + terms[:, : len(self.tilt)] @ self.tilt
@@ -87,16 +93,28 @@ class Chain:
         below = chance_below(0.0, means, spreads, self.hard[self._at_data[3]])
         return normal_score(np.add.reduceat(np.exp(chances) * below, starts, axis=1))
 
-    def case_scores(self, series: Series) -> tuple[Array, Array]:
-        """That score for two copies of each case, and how far their earlier cells are from the data."""
+    def strain(self, terms: Array) -> float:
+        """How many of its own sd the simulator must stray to meet the data, in the worst cell: |m| √v / (1 + v)."""
+        _, means, spreads, starts = self._regimes(terms)
+        best = np.minimum.reduceat(np.abs(means) / np.sqrt(1 + spreads), starts, axis=1)
+        noisiest = np.maximum.reduceat(np.sqrt(spreads / (1 + spreads)), starts, axis=1)
+        return float(np.median(best * noisiest, axis=0).max())
+
+    def case_scores(self, series: Series) -> Array:
+        """For two copies of each case in each cell: that score, how far the earlier cells are from the data, and the
+        likelihood that is predicted. The shape is (3, 2, cases, cells).
+        """
         terms, data = np.tile(self.frame.terms(series.x), (2, 1)), series.unshifted().data
         flat = data.reshape(len(terms), -1)
-        below, far = np.zeros((2, *flat.shape))
+        below, far, fit = np.zeros((3, *flat.shape))
         for place, cell in enumerate(self.cells):
             chances, means, spreads = cell.predict(self.frame, terms, flat[:, :place])
-            below[:, place] = (chances * chance_below(flat[:, place], means, spreads, self.hard[place])).sum(0)
+            hard = np.full(len(flat), self.hard[place])
+            below[:, place] = (chances * chance_below(flat[:, place], means, spreads, hard)).sum(0)
+            fit[:, place] = (chances * np.exp(log_mean_likelihood(means, spreads, hard))).sum(0)
             far[:, place] = flat[:, :place] ** 2 @ cell.summary.nearness
-        return normal_score(below).reshape(data.shape), far.reshape(data.shape)
+        fit *= np.exp(terms[:, : len(self.tilt)] @ self._tilts)
+        return np.reshape([normal_score(below), far, fit], (3, *data.shape))
 
 
 def fit_chain(frame: Frame, series: Series) -> Chain:
@@ -132,7 +150,8 @@ def _cases(frame: Frame, series: Series, terms: Array, weights: Array, distance:
     return Cases(
         frame,
         2,
-        _groups(series.targets[:place]),
+        bool(series.hard[place]),
+        *_gathering(series.targets[:place]),
         relevance,
         _sums(series.targets[:place] == series.targets[place]),
         np.tile(terms[kept % len(terms)], (2, 1)),
@@ -156,10 +175,14 @@ def _kernel(distance: Array, weights: Array) -> Array:
     return weights * flat_top(distance / radius)
 
 
-def _groups(targets: Array) -> Array:
+def _gathering(targets: Array) -> tuple[Array, Array]:
+    """The matrix that sums old cells of one target and age, and which of the resulting terms share a prior."""
     lag = np.arange(len(targets))[::-1]
-    keys = np.where(lag < OWN_LAGS, lag, OWN_LAGS + 32 * targets + np.log2(lag + 1).astype(int))
-    return np.unique(keys, return_inverse=True)[1]
+    age = np.log2(lag + 1)
+    spans = np.where(lag < SINGLE_LAGS, lag, SINGLE_LAGS + 64 * targets + (2 * age).astype(int))
+    _, first, term = np.unique(spans, return_index=True, return_inverse=True)
+    priors = np.where(lag < OWN_LAGS, lag, OWN_LAGS + 32 * targets + age.astype(int))[first]
+    return np.eye(len(first))[term], np.unique(priors, return_inverse=True)[1]
 
 
 def _sums(own: Array) -> Array:

@@ -18,7 +18,9 @@ class Cases:
 
     frame: Frame
     copies: int
-    groups: Array  # which earlier cells share a prior
+    hard: bool
+    gather: Array  # (earlier cells, linear terms): the recent cells as they stand, and sums of the older ones
+    groups: Array  # which of those terms share a prior
     relevance: Array  # of each earlier cell to this one, from 0 to 1
     sums: Array  # (earlier cells, sums) that may say what state the simulator is in
     input_terms: Array
@@ -65,13 +67,14 @@ class Terms:
 
     @classmethod
     def of(cls, cases: Cases) -> "Terms":
-        frame, spread = cases.frame, np.sqrt(cases.weights @ cases.earlier**2 / cases.weights.sum()) + 1e-9
+        frame, gathered = cases.frame, cases.earlier @ cases.gather
+        spread = np.sqrt(cases.weights @ gathered**2 / cases.weights.sum()) + 1e-9
         inputs = cases.input_terms[:, : 1 + frame.dim]
-        summary = _summary(cases, inputs, spread)
+        summary = _summary(cases, inputs, gathered / spread, cases.gather / spread)
         state, count = summary(cases.earlier), summary.sums.shape[1]
         both = (factors(state)[:, :, None] * inputs[:, None, 1 : 1 + frame.active]).reshape(len(state), -1)
         moved, kinds = _shift_terms(cases.shifts, inputs[:, : 1 + frame.active], state[:, :1])
-        parts = [cases.input_terms, earlier_terms(cases.earlier / spread, state), both, moved]
+        parts = [cases.input_terms, earlier_terms(gathered / spread, state), both, moved]
         pairs = count * (count + 1) // 2
         curved = np.r_[np.arange(pairs), np.full(count, pairs), np.full(min(count, 1), pairs + 1)]
         groups = _joined(frame.groups, cases.groups, curved, np.arange(both.shape[1]) // frame.active, kinds)
@@ -94,13 +97,13 @@ def _shift_terms(shifts: Array, inputs: Array, state: Array) -> tuple[Array, Arr
     return np.hstack([terms[:, :0], *(terms * step[:, None] for step in steps)]), np.tile(kinds, len(steps))
 
 
-def _summary(cases: Cases, inputs: Array, spread: Array) -> Summary:
+def _summary(cases: Cases, inputs: Array, gathered: Array, gather: Array) -> Summary:
     """First the sum of earlier cells that best predicts this one, then the others on offer; all whitened."""
-    if not len(spread):
-        return Summary(np.zeros((0, 0)), spread)
-    terms, groups = np.hstack([inputs, cases.earlier / spread]), np.r_[np.zeros(inputs.shape[1], int), 1 + cases.groups]
-    best = shrunk_mean(terms, cases.y, cases.weights, groups, cases.copies)[0][inputs.shape[1] :] / spread
-    sums = np.column_stack([best / (np.linalg.norm(best) + 1e-300), cases.sums])[:, : min(STATES, len(spread))]
+    if not len(gather):
+        return Summary(gather, cases.relevance)
+    terms, groups = np.hstack([inputs, gathered]), np.r_[np.zeros(inputs.shape[1], int), 1 + cases.groups]
+    best = gather @ shrunk_mean(terms, cases.y, cases.weights, groups, cases.copies)[0][inputs.shape[1] :]
+    sums = np.column_stack([best / (np.linalg.norm(best) + 1e-300), cases.sums])[:, : min(STATES, len(gather))]
     state = cases.earlier @ sums
     moments = (state.T * cases.weights) @ state / cases.weights.sum()
     whitener = np.linalg.inv(np.linalg.cholesky(moments + np.diag(1e-4 * moments.diagonal() + 1e-12))).T

@@ -14,7 +14,7 @@ from likecal.problem.target import Target
 MOST_CASES, MOST_VALUES = 12_000, 3_000_000
 SHIFTS = 0, 1, -1, 2, -2, 3, -3
 LEAST_TO_SHIFT = 6  # cells
-MOST_CELLS, BLOCKS = 64, 40  # with more cells than the first, neighbours are joined into about so many blocks
+MOST_CELLS, MOST_ROUGH_CELLS = 160, 40  # beyond which neighbours are joined: for the answer, and to plan runs
 TELLING = 6.0  # an F statistic for the inputs, beyond which a contrast within a block is kept
 FARTHEST = 1e6
 
@@ -90,21 +90,22 @@ class _Block:
     columns: Array
     contrasts: Array
     constant: float = 0.0  # log E[L] of the contrasts that are not
+    neglected: Array | float = 0.0  # their Σ (L / E[L] − 1) in each case, which is taken not to depend on the inputs
 
 
-def as_series(cases: CaseTable, frame: Frame, shifted: bool, rng: np.random.Generator) -> tuple[Series, float]:
-    """The series, and the log-likelihood of what it leaves out.
+def as_series(cases: CaseTable, frame: Frame, rough: bool, rng: np.random.Generator) -> tuple[Series, float, Array]:
+    """The series; and the log-likelihood of what it leaves out, with each case's departure from that.
 
     Targets are interleaved by how far through them a cell is, so that those which run over the same weeks go week by
     week. Any order is valid; this one makes each cell's regression simple.
     """
     targets, total = cases.problem.targets, cases.joined.shape[1]
-    size = 1 if total <= MOST_CELLS else -(-total // BLOCKS)
+    size = -(-total // (MOST_ROUGH_CELLS if rough else MOST_CELLS))
     blocks = sorted(
         (block for name in targets for block in _blocks(cases, name, 1 if targets[name].hard else size, frame)),
         key=lambda block: block.place,
     )
-    moving = _moving(cases, size) if shifted else []
+    moving = [] if rough else _moving(cases, size)
     shifts, widths = np.array(SHIFTS if moving else SHIFTS[:1]), [block.contrasts.shape[1] for block in blocks]
     layers, usable = [], []
     for shift in shifts:
@@ -115,7 +116,11 @@ def as_series(cases: CaseTable, frame: Frame, shifted: bool, rng: np.random.Gene
     hard, shape = np.array([target.hard for target in targets.values()])[owners], (len(shifts), *layers[0].shape)
     noise = np.where(hard, rng.uniform(-1, 1, shape), rng.standard_normal(shape))
     series = Series(cases.x, np.array(layers), shifts, noise, owners, hard, np.array(usable))
-    return series, sum(block.constant for block in blocks)
+    return (
+        series,
+        sum(block.constant for block in blocks),
+        sum((block.neglected for block in blocks), np.zeros(len(cases.x))),
+    )
 
 
 def _blocks(cases: CaseTable, name: str, size: int, frame: Frame) -> list[_Block]:
@@ -134,8 +139,10 @@ def _blocks(cases: CaseTable, name: str, size: int, frame: Frame) -> list[_Block
         explained = ((basis.T @ centred @ contrasts) ** 2).sum(0)
         telling = explained / frame.dim * weights.sum() > TELLING * np.maximum(variances - explained, 0)
         kept = (telling & (explained > 1 / count)) | (variances > 2) | (np.arange(len(columns)) == 0)
-        constant = -0.5 * ((mean @ contrasts) ** 2 / (1 + variances) + np.log1p(variances))[~kept].sum()
-        blocks.append(_Block(name, (columns[-1] + 1) / count, columns, contrasts[:, kept], float(constant)))
+        fits = np.exp(-0.5 * (residuals[:, columns] @ contrasts[:, ~kept]) ** 2) + 1e-100
+        typical = root[:, 0] ** 2 @ fits
+        rest = float(np.log(typical).sum()), (fits / typical - 1).sum(1)
+        blocks.append(_Block(name, (columns[-1] + 1) / count, columns, contrasts[:, kept], *rest))
     return blocks
 
 

@@ -8,25 +8,28 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import eval_hermitenorm, factorial, logsumexp, softmax
+from scipy.special import logsumexp, softmax
 
 from likecal.arrays import Array
 
 DRAW_ERROR = 1.3  # M exact draws have marginals that are out by about this over √M, in Wasserstein distance
 MEAN_OVER_RMS = 0.8  # E|e| / √E[e²] for a normal error
 UNSEEN_BIAS = 0.35  # of the held-out runs' standard error counts as error, for a bias that they are too few to show
-FARTHEST_SCORE = 4.0
+MISSED_REACH = 2.0  # n runs can miss a fault in a share 1 / n of the posterior, which may lie this many sd out
+MOST_SQUARE = 16.0  # of a score
 SURE_BIAS = 1.5  # standard errors, beyond which a squared shift counts as bias
 
 
 @dataclass(frozen=True, eq=False)
 class HeldOut:
-    """The normal scores n of runs that the emulator was not fitted to. The last two have shape (cases, cells)."""
+    """The normal scores n of runs that the emulator was not fitted to. From `weights` on, arrays are (cases, cells)."""
 
     x: Array
     runs: Array  # each case's run, since a run's replicates are not independent
     weights: Array  # how near the case is to the real data
-    hermite: list[Array]  # n, n² − 1, and perhaps the next two Hermite polynomials, averaged over the data's noise
+    first: Array  # n, averaged over the data's own noise
+    second: Array  # n² − 1, likewise
+    surplus: Array | None = None  # the cell's real likelihood less the emulator's, over their mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,22 +68,23 @@ def check(x: Array, refits: Array, held_out: HeldOut, data_scores: Callable[[Arr
         (held_out.x - centre) / scale @ whitener,
         held_out,
     )
-    bias = MEAN_OVER_RMS * np.sqrt(sum(_worse_view(each) for each in (pulls, *of_shape)))
+    bias = MEAN_OVER_RMS * np.sqrt(max(map(_worse_view, (pulls, *of_shape))))
     unseen = UNSEEN_BIAS * np.sqrt((pulls[:, 1 : 1 + 2 * dim] ** 2).sum(0).mean())
     noise = np.hypot(MEAN_OVER_RMS * max(distances[:dim].mean(), distances[dim:].mean()), unseen)
     weights = held_out.weights / (held_out.weights.sum(0) + 1e-300)
     counts = 1 / ((_by_run(weights, held_out.runs) ** 2).sum(0) + 1e-300)
+    varying = held_out.second.any(0)  # the others are no scores, but errors in the log-likelihood itself
     return CheckResult(
-        float(noise),
+        float(np.hypot(noise, MISSED_REACH / np.median(counts))),
         float(bias),
         float(np.sqrt(evidence**2 + pulls[:, 0].sum() ** 2)),
         float(np.median(counts)),
         means[:dim],
         pulls[:, 1 : 1 + dim].sum(0),
         np.sqrt((pulls[:, 1 : 1 + dim] ** 2).sum(0)),
-        (weights * held_out.hermite[0]).sum(0),
-        np.sqrt(np.maximum(1 + (weights * held_out.hermite[1]).sum(0), 0)),
-        counts,
+        (weights * held_out.first).sum(0)[varying],
+        np.sqrt(np.maximum(1 + (weights * held_out.second).sum(0), 0))[varying],
+        counts[varying],
     )
 
 
@@ -104,24 +108,20 @@ def _jackknife(views: Array, refits: Array) -> tuple[Array, Array, float]:
 def _pulls(moments: Array, z: Array, data_scores: Array, case_z: Array, held_out: HeldOut) -> list[Array]:
     """Each run's share in the change that the held-out runs would make to the posterior means of `moments`.
 
-    In each cell, Hₖ(n) / k! is regressed on the inputs, to give δₖ(x). The real density is then about the emulator's
-    times 1 + Σ δₖ Hₖ(n), which at the data's own score gives the error in the log-likelihood. The first array is for
-    k = 1 and 2, the mean and spread. Any second is for skew and tails, whose greater noise would hide those.
+    In each cell, n and (n² − 1) / 2 are regressed on the inputs, to give δ₁(x) and δ₂(x). The real density is then
+    about the emulator's times 1 + δ₁ n + δ₂ (n² − 1), which at the data's own score is the error in the log-likelihood.
+    Any second array comes from the real likelihoods themselves. It is noisier, but sees errors of shape too.
     """
     terms, case_terms = (np.column_stack([np.ones(len(part)), part]) for part in (z, case_z))
-    pulls = np.zeros((len(held_out.hermite) // 2, len(case_z), moments.shape[1]))
+    pulls = np.zeros((1 if held_out.surplus is None else 2, len(case_z), moments.shape[1]))
     for cell, score in enumerate(data_scores.T):
         weighted = case_terms * held_out.weights[:, [cell]]
         influence = weighted @ np.linalg.pinv(weighted.T @ case_terms, hermitian=True)
-        for order, errors in enumerate(held_out.hermite, 1):
-            effect = hermite(order, score) / factorial(order)
-            pulls[(order - 1) // 2] += (influence * errors[:, [cell]]) @ ((terms.T * effect) @ moments / len(z))
+        parts = [(0, held_out.first, score), (0, held_out.second, (np.minimum(score**2, MOST_SQUARE) - 1) / 2)]
+        for place, errors, effect in [*parts, (1, held_out.surplus, np.ones(len(z)))]:
+            if errors is not None:
+                pulls[place] += (influence * errors[:, [cell]]) @ ((terms.T * effect) @ moments / len(z))
     return [_by_run(each, held_out.runs) for each in pulls]
-
-
-def hermite(order: int, scores: Array) -> Array:
-    """Hₖ(n). A wild score is held in, except in the mean."""
-    return scores if order == 1 else eval_hermitenorm(order, np.clip(scores, -FARTHEST_SCORE, FARTHEST_SCORE))
 
 
 def _worse_view(pulls: Array) -> float:

@@ -44,7 +44,7 @@ def refitted(mean: OutputMean, training: Training, best: float, rng: np.random.G
     second = first**2 + np.einsum("ij,ik,kj->j", whitener, np.diag(own) + mean.within, whitener) - 1
     second[:, kinds.peak] = 0
     weights = np.repeat(flat_top(drop / reach)[:, None], errors.shape[1], axis=1)
-    return Refits(mean, folds, HeldOut(training.x, training.rows, weights, [first, second]))
+    return Refits(mean, folds, HeldOut(training.x, training.rows, weights, first, second))
 
 
 def _whitener(mean: OutputMean) -> Array:

@@ -9,8 +9,9 @@ from likecal.arrays import Array
 from likecal.emulators.noise.chain import Chain, Series, fit_chain
 from likecal.emulators.noise.frame import Frame, fit_frame, flat_top
 from likecal.emulators.noise.regressions import shrunk_mean
+from likecal.emulators.noise.through_noise import log_mean_likelihood
 from likecal.surrogate.checked.cases import CaseTable, as_series
-from likecal.surrogate.checked.check import HeldOut, hermite
+from likecal.surrogate.checked.check import MOST_SQUARE, HeldOut
 from likecal.surrogate.checked.survival import Survival, fit_survival
 
 Focus = dict[str, Array]  # a centre and a covariance, in the emulators' coordinates
@@ -38,7 +39,8 @@ class NoiseEmulator:
         return self.each(x).mean(0)
 
     def data_scores(self, x: Array) -> Array:
-        return np.mean([chain.data_scores(self.frame.terms(x)) for chain in self.chains], axis=0)
+        scores = np.mean([chain.data_scores(self.frame.terms(x)) for chain in self.chains], axis=0)
+        return np.column_stack([scores, np.ones(len(x))])
 
 
 def first_focus(cases: CaseTable) -> Focus:
@@ -60,24 +62,32 @@ def frame_for(cases: CaseTable, focus: Focus) -> Frame:
 def rough_emulator(cases: CaseTable, focus: Focus, rng: np.random.Generator) -> NoiseEmulator:
     """One quick fit, which is enough to plan runs by."""
     frame = frame_for(cases, focus)
-    series, constant = as_series(cases, frame, False, rng)
+    series, constant, _ = as_series(cases, frame, True, rng)
     return _with_rest([fit_chain(frame, series)], cases, series, constant)
 
 
 def cross_fitted(cases: CaseTable, focus: Focus, rng: np.random.Generator) -> tuple[NoiseEmulator, HeldOut]:
     """A fit for each fold, made without it, and that fold's scores."""
     frame = frame_for(cases, focus)
-    series, constant = as_series(cases, frame, True, rng)
+    series, constant, neglected = as_series(cases, frame, False, rng)
     fold = (rng.permutation(cases.runs.max() + 1) % FOLDS)[cases.runs]
     chains = [fit_chain(frame, series.take(fold != place)) for place in range(FOLDS)]
-    scores, weights = np.zeros((2, 2, *series.residuals.shape[1:]))
+    found = np.zeros((3, 2, *series.residuals.shape[1:]))
     for place, chain in enumerate(chains):
-        part = series.take(fold == place)
-        scores[:, fold == place], far = chain.case_scores(part)
-        weights[:, fold == place] = _near(far, flat_top(frame.ratio(part.x)))
-    total = weights.sum(0) + 1e-300
-    moments = [(weights * hermite(order, scores)).sum(0) / total for order in range(1, 5)]
-    return _with_rest(chains, cases, series, constant), HeldOut(cases.x, cases.runs, total / 2, moments)
+        found[:, :, fold == place] = chain.case_scores(series.take(fold == place))
+    return _with_rest(chains, cases, series, constant), _held_out(frame, cases, series, found, neglected)
+
+
+def _held_out(frame: Frame, cases: CaseTable, series: Series, found: Array, neglected: Array) -> HeldOut:
+    """What no cell carries is checked as one more, whose errors add to the log-likelihood as they stand."""
+    (scores, far, fit), real = found, np.exp(log_mean_likelihood(series.residuals[0], 1e-12, series.hard))
+    weights, near = _near(far, flat_top(frame.ratio(cases.x))), _near_data(frame, cases)
+    total, typical = weights.sum(0) + 1e-300, (weights * fit).sum((0, 1)) / weights.sum((0, 1)) + 1e-100
+    errors = scores, np.minimum(scores**2, MOST_SQUARE) - 1, (real - fit) / typical
+    neglected = neglected - np.average(neglected, weights=near)
+    columns = zip(errors, (neglected, 0 * neglected, neglected), strict=True)
+    parts = [np.column_stack([(weights * each).sum(0) / total, extra]) for each, extra in columns]
+    return HeldOut(cases.x, cases.runs, np.column_stack([total / 2, near]), *parts)
 
 
 def _near(far: Array, inside: Array) -> Array:
@@ -97,10 +107,14 @@ def _with_rest(chains: list[Chain], cases: CaseTable, series: Series, constant: 
     return NoiseEmulator(frame, chains, peak, fit_survival(frame, finished, failed))
 
 
+def _near_data(frame: Frame, cases: CaseTable) -> Array:
+    return flat_top(frame.ratio(cases.x)) * flat_top(cases.misfit / (np.quantile(cases.misfit, 0.6) + 1e-9))
+
+
 def _peak(frame: Frame, cases: CaseTable, series: Series) -> Array:
     """log E[exp(peak)] given the inputs and the data. It varies with a simulated cohort's size, or an estimated sd."""
     terms = frame.terms(cases.x)
-    weights = flat_top(frame.ratio(cases.x)) * flat_top(cases.misfit / (np.quantile(cases.misfit, 0.6) + 1e-9))
+    weights = _near_data(frame, cases)
     level = np.average(cases.peaks, weights=weights)
     if np.average((cases.peaks - level) ** 2, weights=weights) < STEADY_PEAK**2:
         return np.r_[level, np.zeros(terms.shape[1] - 1)]

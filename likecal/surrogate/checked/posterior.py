@@ -31,6 +31,7 @@ LEAST_ALPHA = 0.35
 MOST_ZOOMS, SETTLED = 4, 0.5  # a focus that moves or shrinks by under this share of its size is left there
 WORTH_SHOWING = 20  # the ESS that the noise emulator needs to take over, where the noise has not been measured
 NOISE_RUNS, OUTPUT_RUNS = (25, 15), (10, 2)  # that each emulator needs round its posterior: so many, and more an input
+MOST_STRAIN = 4.0  # standard deviations of the simulator's noise; further out, no run says what its tail is like
 MOST_BEYOND_EDGE = 0.02  # of the draws
 LEAST_RUNS, LEAST_RUNS_AN_INPUT = 20, 5
 
@@ -46,7 +47,7 @@ class Checked:
     independent: float  # how many independent draws `cube` is worth
     log_evidence: float
     check: CheckResult
-    cover: float  # the runs that lie round the posterior, over the number that the emulator needs there
+    cover: float  # under 1 if too few runs lie round the posterior, or come near the data
     run_worth: float  # the most that a run can add to the ESS of importance weights
 
     @property
@@ -144,6 +145,7 @@ def _by_noise(
     frame = emulator.frame
     cover = _runs_round(cases, x, 2 / design_alpha(frame.dim)) / (NOISE_RUNS[0] + NOISE_RUNS[1] * frame.dim)
     cover = min(cover, MOST_BEYOND_EDGE / max(float(np.mean(frame.wall(x) > 0)), 1e-9))
+    cover = min(cover, MOST_STRAIN / max(emulator.chains[0].strain(frame.terms(x)), 1e-9))
     run_worth = worth_near(cases, history, frame, x)
     checked = Checked(
         "noise",
