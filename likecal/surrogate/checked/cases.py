@@ -116,11 +116,8 @@ def as_series(cases: CaseTable, frame: Frame, rough: bool, rng: np.random.Genera
     hard, shape = np.array([target.hard for target in targets.values()])[owners], (len(shifts), *layers[0].shape)
     noise = np.where(hard, rng.uniform(-1, 1, shape), rng.standard_normal(shape))
     series = Series(cases.x, np.array(layers), shifts, noise, owners, hard, np.array(usable))
-    return (
-        series,
-        sum(block.constant for block in blocks),
-        sum((block.neglected for block in blocks), np.zeros(len(cases.x))),
-    )
+    neglected = np.zeros(len(cases.x)) + sum(block.neglected for block in blocks)
+    return series, sum(block.constant for block in blocks), neglected
 
 
 def _blocks(cases: CaseTable, name: str, size: int, frame: Frame) -> list[_Block]:
