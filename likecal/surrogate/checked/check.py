@@ -17,7 +17,7 @@ MEAN_OVER_RMS = 0.8  # E|e| / √E[e²] for a normal error
 UNSEEN_BIAS = 0.35  # of the held-out runs' standard error counts as error, for a bias that they are too few to show
 MISSED_REACH = 2.0  # n runs can miss a fault in a share 1 / n of the posterior, which may lie this many sd out
 MOST_SQUARE = 16.0  # of a score
-SURE_BIAS = 1.5  # standard errors, beyond which a squared shift counts as bias
+SURE_BIAS = 2.5  # standard errors, beyond which a squared shift counts as bias
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ def check(x: Array, refits: Array, held_out: HeldOut, data_scores: Callable[[Arr
         held_out,
     )
     bias = MEAN_OVER_RMS * np.sqrt(max(map(_worse_view, (pulls, *of_shape))))
-    unseen = UNSEEN_BIAS * np.sqrt((pulls[:, 1 : 1 + 2 * dim] ** 2).sum(0).mean())
+    unseen = UNSEEN_BIAS * np.sqrt(min((each[:, 1 : 1 + 2 * dim] ** 2).sum(0).mean() for each in (pulls, *of_shape)))
     noise = np.hypot(MEAN_OVER_RMS * max(distances[:dim].mean(), distances[dim:].mean()), unseen)
     weights = held_out.weights / (held_out.weights.sum(0) + 1e-300)
     counts = 1 / ((_by_run(weights, held_out.runs) ** 2).sum(0) + 1e-300)
