@@ -27,6 +27,13 @@ from benchmarks.tasks import TASKS, Array
 PARTS = ("tasks", "few", "shapes", "paper", "pivots", "peer")
 PAPER_BUDGETS = {"serosurvey3": 1500, "outbreak8": 6000, "cancer25": 36_000}
 WANTED_ESS = 200
+REFINEMENTS: list[tuple[bool, str, dict[str, Any]]] = [
+    (False, "outputs, no pivots", {"max_pivots": 0}),
+    (False, "outputs, default", {}),
+    (False, "outputs, v = 0.3", {"pivot_threshold": 0.3}),
+    (True, "one number, no pivots", {"max_pivots": 0}),
+    (True, "one number, default", {}),
+]
 
 
 @dataclass(frozen=True)
@@ -78,10 +85,9 @@ def measure(part: str, name: str, seeds: list[int]) -> None:
 
         report(name, [score_peer(with_pyvbmc, TASKS[name], seed) for seed in seeds])
     elif part == "pivots":
-        for label, chosen in ("outputs", case(name, one_number=False)), ("one number", case(name)):
-            for refined, most in ("pivots", None), ("none", 0):
-                settings = {"ess": WANTED_ESS, "basis": "runs", "max_pivots": most}
-                report(f"{name}, {label}, {refined}", [score(chosen, 2 * chosen.budget, s, **settings) for s in seeds])
+        for one_number, label, settings in REFINEMENTS:
+            chosen, wanted = case(name, one_number), {"ess": WANTED_ESS, "basis": "runs"} | settings
+            report(f"{name}, {label}", [score(chosen, 2 * chosen.budget, seed, **wanted) for seed in seeds])
     else:
         chosen = case(name, one_number=part != "paper")
         budget = {"few": FEW_RUNS, "paper": PAPER_BUDGETS}.get(part, {}).get(name, chosen.budget)
