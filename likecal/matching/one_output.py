@@ -22,7 +22,7 @@ PRECISE = 0.05  # and one that is not worth a second emulator
 BETTER = 0.7  # the share of the error that an emulator of one state may leave
 LUCK = 1.5  # sd of the noise, beyond the band, from which a run in the target's state may still reach it
 LUCKY = 0.03  # the share of the runs that match an output which may be put down to luck
-LEAST_IN_STATE = 10  # points
+LEAST_IN_STATE, MANY_IN_STATE = 10, 100  # points
 
 
 @dataclass(frozen=True)
@@ -72,15 +72,20 @@ def emulate_output(task: OutputTask, training: WaveTraining, cuts: list[Cut]) ->
     before, after = (np.linalg.norm(each[near]) for each in (errors[kept[focus]], part.errors(narrowed)))
     if not mixed and (after > BETTER * before or part.report.left_out):
         return whole.check, whole.report
-    state = _state_check(whole, own, training) if own and own in chosen else None
+    state = _state_check(whole, part.check, own, training) if own and own in chosen else None
     return replace(part.check, state=state), replace(part.report, cuts=tuple(chosen), two_states=mixed)
 
 
-def _state_check(whole: Emulated, cut: Cut, training: WaveTraining) -> StateCheck:
+def _state_check(whole: Emulated, part: OutputCheck, cut: Cut, training: WaveTraining) -> StateCheck:
+    """A boundary drawn round n points of a state misses about 1 / n of it, and the matches may lie just there.
+
+    So with few of them, it takes its evidence only from points that the state's own check, `part`, would keep.
+    """
     check, sign = whole.check, -1 if cut.above else 1
     seen = np.bincount(training.point, cut.keeps(training.values))[: training.focus] > 0
-    fitted = sign * check.emulator.mean(training.x[: training.focus][seen])
-    threshold = max(boundary(sign * whole.mean, seen), float(np.nextafter(fitted.max(), np.inf)))
+    x = training.x[: training.focus]
+    fitted, rows = sign * check.emulator.mean(x[seen]), seen | (seen.sum() >= MANY_IN_STATE) | part.holds(x)
+    threshold = max(boundary(sign * whole.mean[rows], seen[rows]), float(np.nextafter(fitted.max(), np.inf)))
     step = sign * max(float(whole.mean.std()), 1e-9)
     return StateCheck(check.link, check.emulator, check.inflation, sign * threshold, step, cut.value)
 
@@ -126,9 +131,7 @@ def _validated(
     near = nearest(np.abs(y - check.centre))
     spread = assess(errors[near])
     room = 2 * min(check.below, check.above) / (spread.inflation * np.sqrt(np.median(variance[near])))
-    margin = max(
-        spread.margin(room, task.loss), min(1 + 150 / len(y), 4.0)
-    )  # few points can agree with a wrong emulator
+    margin = max(spread.margin(room, task.loss), _least_margin(len(y)))
     check = replace(check, inflation=spread.inflation, margin=margin, ceiling=9 * float(variance.max()))
     if task.settings.match == "run":
         check = _keeping_lucky_runs(check, training, task.band, mean, variance)
@@ -159,6 +162,11 @@ def _validated(
         emulator_implausibility=check.cutoff * emulated(check),
         simulator_implausibility=check.cutoff * np.abs(y - check.centre) / check.allowance(y, 0.0, simulator + noise),
     )
+
+
+def _least_margin(points: int) -> float:
+    """Few points can agree with a wrong emulator: 7 sd for 14 of them, 4 for 25 to 50, and 2 for 150."""
+    return max(min(1 + 150 / points, 4.0), 100 / points)
 
 
 def _keeping_lucky_runs(
