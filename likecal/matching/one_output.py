@@ -12,7 +12,7 @@ from likecal.emulators.validation import assess
 from likecal.emulators.variance import Noise, emulated_noise, fixed_noise, noise_of_means, pooled_noise
 from likecal.matching.cells import Band
 from likecal.matching.space.checks import OutputCheck, StateCheck
-from likecal.matching.states import Cut, boundary, by_chance, cuts_for
+from likecal.matching.states import MANY_SEEN, Cut, boundary, by_chance, cuts_for
 from likecal.matching.training import WaveTraining, nearest
 from likecal.matching.wave import Diagnostics, MatchSettings
 
@@ -22,7 +22,8 @@ PRECISE = 0.05  # and one that is not worth a second emulator
 BETTER = 0.7  # the share of the error that an emulator of one state may leave
 LUCK = 1.5  # sd of the noise, beyond the band, from which a run in the target's state may still reach it
 LUCKY = 0.03  # the share of the runs that match an output which may be put down to luck
-LEAST_IN_STATE, MANY_IN_STATE = 10, 100  # points
+MOSTLY = 0.75
+LEAST_IN_STATE = 10  # points
 
 
 @dataclass(frozen=True)
@@ -72,20 +73,22 @@ def emulate_output(task: OutputTask, training: WaveTraining, cuts: list[Cut]) ->
     before, after = (np.linalg.norm(each[near]) for each in (errors[kept[focus]], part.errors(narrowed)))
     if not mixed and (after > BETTER * before or part.report.left_out):
         return whole.check, whole.report
-    state = _state_check(whole, part.check, own, training) if own and own in chosen else None
+    state = _state_check(whole, own, training, part.check if mixed else None) if own and own in chosen else None
     return replace(part.check, state=state), replace(part.report, cuts=tuple(chosen), two_states=mixed)
 
 
-def _state_check(whole: Emulated, part: OutputCheck, cut: Cut, training: WaveTraining) -> StateCheck:
-    """A boundary drawn round n points of a state misses about 1 / n of it, and the matches may lie just there.
+def _state_check(whole: Emulated, cut: Cut, training: WaveTraining, by_luck: OutputCheck | None) -> StateCheck:
+    """`by_luck` is the state's own check, if the same inputs can give either state.
 
-    So with few of them, it takes its evidence only from points that the state's own check, `part`, would keep.
+    A boundary round few such points may miss a corner of the state. That is safe only if most of the state could match,
+    since otherwise the matches may lie just there.
     """
     check, sign = whole.check, -1 if cut.above else 1
     seen = np.bincount(training.point, cut.keeps(training.values))[: training.focus] > 0
-    x = training.x[: training.focus]
-    fitted, rows = sign * check.emulator.mean(x[seen]), seen | (seen.sum() >= MANY_IN_STATE) | part.holds(x)
-    threshold = max(boundary(sign * whole.mean[rows], seen[rows]), float(np.nextafter(fitted.max(), np.inf)))
+    x, scores = training.x[: training.focus], sign * whole.mean
+    threshold = max(boundary(scores, seen), float(np.nextafter((sign * check.emulator.mean(x[seen])).max(), np.inf)))
+    if by_luck and seen.sum() < MANY_SEEN and by_luck.holds(x[seen]).mean() < MOSTLY:
+        threshold = np.inf
     step = sign * max(float(whole.mean.std()), 1e-9)
     return StateCheck(check.link, check.emulator, check.inflation, sign * threshold, step, cut.value)
 

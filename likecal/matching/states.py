@@ -17,6 +17,7 @@ from likecal.matching.training import WaveTraining
 LEAST_GAIN = 0.1  # in log-likelihood a run, of two groups over one
 FINEST = 0.02  # the least sd of a group, as a share of that of all the runs
 SHARED = 0.3  # the correlation between an output's errors and another's state at which they share that state
+CHANCE, MANY_SEEN = 1e-3, 100
 LEAST_BEYOND = 6  # points of the other state that a boundary leaves inside, and at least as many outside
 
 
@@ -106,9 +107,14 @@ def boundary(scores: Array, seen: Array) -> float:
     """The score beyond which the target's state does not occur; infinite if there is no telling.
 
     `seen` marks the points where it did. The last of them only hints at the boundary, so this lies a quarter of the way
-    into the points beyond, which must be too many for chance.
+    into the points beyond, which must be too many for chance. It can miss about 1 / n of a state seen at n points.
+    So where those are few, and the state has a share q of the last points, it lies k points in, for (1 − q)ᵏ = CHANCE.
     """
-    tail = np.sort(scores[scores > scores[seen].max()])
-    if len(tail) < 2 * LEAST_BEYOND or np.mean(~seen) ** len(tail) > 1e-3:
+    edge = scores[seen].max()
+    tail, least = np.sort(scores[scores > edge]), LEAST_BEYOND
+    if seen.sum() < MANY_SEEN:
+        last = seen[scores <= edge][np.argsort(scores[scores <= edge])][-2 * LEAST_BEYOND :]
+        least = max(least, int(np.log(CHANCE) / np.log1p(-last.sum() / (len(last) + 1))))
+    if len(tail) < least + LEAST_BEYOND or np.mean(~seen) ** len(tail) > CHANCE:
         return np.inf
-    return float(tail[max(len(tail) // 4, LEAST_BEYOND)])
+    return float(tail[max(len(tail) // 4, least)])
