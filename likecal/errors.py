@@ -1,11 +1,19 @@
-"""Errors that a user can mend, and help in wording them."""
+"""Errors that a user can fix, and help in wording them."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 
 class LikecalError(Exception):
-    """Something that the user can mend. The message says what, where and how."""
+    """Something that you can fix. The message says what, where and how.
+
+    Examples
+    --------
+    >>> try:
+    ...     lc.Binomial(12, trials=10)
+    ... except lc.LikecalError as error:
+    ...     print(error)
+    """
 
 
 class OutputError(LikecalError):

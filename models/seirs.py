@@ -27,7 +27,7 @@ def _epidemic(beta: float, gamma: float, delta: float, mu: float, rng: np.random
     s, e, i, r = POPULATION - FIRST_INFECTIOUS, 0, FIRST_INFECTIOUS, 0
     infectious = np.zeros(len(DAYS))
     for index, day in enumerate(DAYS):
-        # Waiting times have no memory, so the clock may start afresh at each day of observation.
+        # Waiting times have no memory, so the clock may start again at each day of observation.
         time = float(DAYS[index - 1]) if index else 0.0
         while e + i > 0:
             infection, onset, recovery, waning = beta * s * i / POPULATION, gamma * e, delta * i, mu * r

@@ -38,7 +38,7 @@ class AskTell:
     Examples
     --------
     >>> problem = lc.Problem(None, {"prevalence": (0, 1)}, {"positive": lc.Binomial(30, 100)})
-    >>> exchange = lc.AskTell(problem, "results", budget=200)
+    >>> exchange = lc.AskTell(problem, "asked", budget=100)
     >>> while len(runs := exchange.ask()):
     ...     exchange.tell({run.id: {"positive": (round(5000 * run.prevalence), 5000)} for run in runs.itertuples()})
     >>> posterior = exchange.posterior()
@@ -83,7 +83,12 @@ class AskTell:
         self._match = MatchSetup.given(problem, self._store, {"seed": seed, **(match or {})}) if match_first else None
 
     def ask(self) -> pd.DataFrame:
-        """The id, seed and inputs of each run that is pending. It is empty once the calibration is done."""
+        """The id, seed and inputs of each run that is pending. It is empty once the calibration is done.
+
+        Examples
+        --------
+        >>> runs = exchange.ask()
+        """
         if len(table := self._ask_for_match()):
             return table
         with self._setup.job() as job:
@@ -96,6 +101,10 @@ class AskTell:
         ----------
         results : mapping or DataFrame
             Outputs by id, with None or a message for a failure; or a table of runs with an `id` column.
+
+        Examples
+        --------
+        >>> exchange.tell({run["id"]: simulate(run, rng) for run in exchange.ask().to_dict("records")})
         """
         if self._match:
             calibrating = has_track(self._store, TRACK)
@@ -113,7 +122,12 @@ class AskTell:
         return self.ask().empty
 
     def posterior(self) -> Posterior:
-        """The posterior from the batches that are complete."""
+        """The posterior from the batches that are complete.
+
+        Examples
+        --------
+        >>> exchange.posterior().summary()
+        """
         setup = self._calibration()
         with setup.job() as job:
             return setup.posterior(job)

@@ -58,7 +58,7 @@ def calibrate(
     budget : int
         The most runs. All are spent unless `ess` is given. With 0, the posterior comes from `runs` alone.
     seed : int
-        The source of every random number.
+        Every random number follows from it.
     store : path, optional
         A folder that keeps each run as it ends. The same call then resumes.
     ess : float, optional
@@ -82,12 +82,13 @@ def calibrate(
     progress : bool, optional
         Whether to show a bar. By default, on a terminal.
     **settings
-        The method needs no tuning, but takes waves, wave_rule, cutoff, mean, kernel, sampler, candidates, max_pivots,
-        pivot_threshold, alphas and min_batch.
+        `min_batch` keeps a cluster busy. The method needs no tuning, but also takes `waves`, `wave_rule`, `cutoff`,
+        `mean`, `kernel`, `sampler`, `candidates`, `max_pivots`, `pivot_threshold` and `alphas`: see the public
+        interface, in the manual.
 
     Examples
     --------
-    >>> posterior = lc.calibrate(problem, budget=1000, seed=1, store="results")
+    >>> posterior = lc.calibrate(problem, budget=200, seed=1, store="results")
     >>> posterior.reliable, posterior.basis
     """
     how = Execution(workers, executor, timeout, retries, progress)
@@ -101,7 +102,16 @@ def calibrate(
 def load(store: PathLike, problem: Problem | None = None) -> Any:
     """The posterior in a store, or the region if it holds only a history match. No code from the store is run.
 
-    Pass the `problem` to make more runs, or to emulate under a `pm.Model` of priors: no code is ever stored.
+    Parameters
+    ----------
+    store : path
+        The folder of a calibration or a history match.
+    problem : Problem, optional
+        Needed to make more runs, or to emulate under a `pm.Model` of priors, since no code is ever stored.
+
+    Examples
+    --------
+    >>> lc.load("results").summary()
     """
     stored, given = read_store(store), None if problem is None else checked_problem(problem)
     if stored.track != TRACK:

@@ -52,13 +52,37 @@ def history_match(
 ) -> Region:
     """Rule out, wave by wave, the inputs at which the simulator cannot match the targets.
 
-    Each wave runs the simulator `replicates` times (one number, or one for each wave) at `points` points of the region,
-    validation included. It stops after `waves` waves, `budget` runs or `matches` matching runs; when the region is
-    empty; or, unless `matches` is given, when the emulators are as good as they need be.
+    It stops at the limits that you set; when the region is empty; or, unless `matches` is given, when the emulators
+    are as good as they need be.
 
-    `match` is "run" if a single run must match, or "mean". `variance` is "emulated", or "fixed" at its 90th percentile.
-    A point is ruled out if its `rank`-th largest implausibility is above `cutoff`. `runs` is a table of earlier runs.
-    With a `store`, the same call resumes, and one with more waves or a larger budget carries on.
+    Parameters
+    ----------
+    problem : Problem
+    waves : int, optional
+        The most waves. By default 8; 20 with `matches`; and no limit with `budget`.
+    points : int, optional
+        In each wave. By default, 20 for each input.
+    replicates : int or list of int
+        Runs at each point, for all waves or for each.
+    budget : int, optional
+        The most runs.
+    matches : int, optional
+        Stop once this many runs match.
+    match : {"run", "mean"}
+        Whether a single run must match, or the mean of the runs at a point.
+    variance : {"emulated", "fixed"}
+        The variance between runs is a function of the inputs, or is fixed at its 90th percentile.
+    cutoff, rank : optional
+        A point is ruled out if its `rank`-th largest implausibility is above `cutoff` standard deviations.
+    runs : DataFrame, optional
+        Runs that were made elsewhere, as a first wave.
+    seed, store, workers, executor, timeout, retries, progress : optional
+        As for `calibrate`. With a store the same call resumes, and one with more waves or runs carries on.
+
+    Examples
+    --------
+    >>> region = lc.history_match(problem, waves=2, seed=1)
+    >>> region.sample(100)
     """
     setup = MatchSetup(
         problem, store, waves, points, replicates, budget, matches, match, variance, cutoff, rank, runs, seed

@@ -59,9 +59,21 @@ class Regions(Mapping[str, Region]):
 
 
 def match_many(problems: Mapping[str, Problem], *, store: PathLike | None = None, **options: Any) -> Regions:
-    """`history_match` for each problem in turn, with the same options. One that fails does not stop the others.
+    """`history_match` for each problem in turn, as a mapping of regions. One that fails does not stop the others.
 
-    Each has a folder of its own in `store`, so the same call resumes them all.
+    Parameters
+    ----------
+    problems : mapping
+        By name, such as a country's.
+    store : path, optional
+        Each problem has a folder of its own here, so the same call resumes them all.
+    **options
+        As for `history_match`.
+
+    Examples
+    --------
+    >>> regions = lc.match_many({"north": problem}, waves=1)
+    >>> regions.table, regions.errors, regions["north"].log10_volume
     """
     if not isinstance(problems, Mapping) or not problems:
         raise LikecalError("match_many needs a mapping from names to problems, with at least one in it.")

@@ -23,7 +23,13 @@ KEY = "The last three columns are half-widths of nested 95% bars: each adds its 
 
 
 class Pilot(Handle[Trial]):
-    """The best of a few runs. Get one from `pilot`."""
+    """The best of a few runs. Get one from `pilot`.
+
+    Examples
+    --------
+    >>> pilot = lc.pilot(problem, runs=20)
+    >>> pilot.table
+    """
 
     @property
     def table(self) -> pd.DataFrame:
@@ -31,21 +37,52 @@ class Pilot(Handle[Trial]):
         return self._record.table
 
     def lam_for(self, target: str, error: float, *, cell: str | None = None) -> float:
-        """The λ that lets the model be out by `error`, as a fraction of the observed value p: 0.1 for 10%.
+        """The λ that lets the model be out by `error`.
 
         Setting 2 √(p (1 − p) (1 − λ) / (λ n)) = error × p gives λ = 1 / (1 + n (error × p)² / (4 p (1 − p))).
-        The cell is by default the one with the largest observed count.
+
+        Parameters
+        ----------
+        target : str
+            Its name.
+        error : float
+            As a fraction of the observed value p: 0.1 for 10%.
+        cell : str, optional
+            A label. By default, the cell with the largest observed count.
+
+        Examples
+        --------
+        >>> pilot.lam_for("immune", error=0.1)
         """
         return 1 / (1 + (positive("error", error) / self._unit_error(target, cell)) ** 2)
 
     def error_for(self, target: str, lam: float | None = None, *, cell: str | None = None) -> float:
-        """The inverse of `lam_for`: how far out, as a fraction, a λ lets the model be. By default, the target's own."""
+        """The inverse of `lam_for`: how far out, as a fraction, a λ lets the model be.
+
+        Parameters
+        ----------
+        target : str
+            Its name.
+        lam : float, optional
+            By default, the target's own.
+        cell : str, optional
+            A label. By default, the cell with the largest observed count.
+
+        Examples
+        --------
+        >>> pilot.error_for("immune", lam=0.1)
+        """
         counts, index = self._cell(target, cell)
         value = counts.lams[index] if lam is None else counts.replace(lam=lam).lams[index]
         return float(self._unit_error(target, cell) * np.sqrt((1 - value) / value))
 
     def plot(self) -> Any:
-        """A figure of the nested bars, with the run beside them."""
+        """A figure of the nested bars, with the run beside them.
+
+        Examples
+        --------
+        >>> pilot.plot().savefig("bars.png")
+        """
         from likecal import plots
 
         return plots.error_bars(self)
@@ -114,8 +151,7 @@ def pilot(
 
     Examples
     --------
-    >>> trial = lc.pilot(problem, runs=20)
-    >>> trial.lam_for("cases", error=0.1)
+    >>> lc.pilot(problem, runs=20).lam_for("immune", error=0.1)
     """
     definition = checked_problem(problem)
     prior, how = definition.prior, Execution.given(execution, "runs", "at", "replicates", "seed")

@@ -20,11 +20,17 @@ from likecal.simulators.execution import Execution
 
 
 class Posterior(Handle[Result]):
-    """The posterior of the inputs. Get one from `calibrate` or `load`; its methods return new objects."""
+    """The posterior of the inputs. Get one from `calibrate` or `load`; its methods return new objects.
+
+    Examples
+    --------
+    >>> posterior = lc.calibrate(problem, budget=200, seed=1)
+    >>> posterior.reliable, posterior.ess, posterior.warnings
+    """
 
     @property
     def problem(self) -> Problem:
-        """The problem whose targets the weights are for."""
+        """The problem that this is the posterior of, with any changes from `reweight`."""
         return wrapped(Problem, self._record.problem)
 
     @property
@@ -59,7 +65,7 @@ class Posterior(Handle[Result]):
 
     @property
     def log_evidence(self) -> float:
-        """log ∫ prior × E[L]."""
+        """The log of the chance of the data under the model and its priors, for comparing models."""
         return self._record.log_evidence
 
     @property
@@ -69,6 +75,7 @@ class Posterior(Handle[Result]):
 
     @property
     def reliable(self) -> bool:
+        """Whether the result can be trusted. If not, `warnings` says why, and what to do."""
         return self._record.reliable
 
     @property
@@ -77,19 +84,66 @@ class Posterior(Handle[Result]):
         return self._record.warnings
 
     def draws(self, size: int = 1000, *, seed: int | None = None) -> pd.DataFrame:
-        """Equally weighted draws. They repeat points, and are worth no more than `ess` however many there are."""
+        """Equally weighted draws. They repeat points, and are worth no more than `ess` however many there are.
+
+        Parameters
+        ----------
+        size : int
+            How many draws.
+        seed : int, optional
+            By default, the calibration's own.
+
+        Examples
+        --------
+        >>> posterior.draws(1000)["force"].median()
+        """
         return self._record.draws(size, seed=seed)
 
     def emulated_draws(self, size: int = 4000, *, seed: int | None = None) -> pd.DataFrame:
-        """Fresh draws from the emulator. Only on the emulator basis does `reliable` vouch for them."""
+        """Fresh draws from the emulator. Only on the emulator basis does `reliable` vouch for them.
+
+        Parameters
+        ----------
+        size : int
+            How many draws.
+        seed : int, optional
+            By default, the calibration's own.
+
+        Examples
+        --------
+        >>> posterior.emulated_draws(500).describe()
+        """
         return self._record.emulated_draws(size, seed=seed)
 
     def summary(self, output: str | None = None) -> pd.DataFrame:
-        """The weighted mean, sd, median and 95% interval of each input, or of each cell of a stored output."""
+        """The weighted mean, sd, median and 95% interval of each input, or of each cell of a stored output.
+
+        Parameters
+        ----------
+        output : str, optional
+            Any output that the simulator returns, whether or not it has data.
+
+        Examples
+        --------
+        >>> posterior.summary()
+        >>> posterior.summary("immune")
+        """
         return self._record.summary(output)
 
     def discrepancy(self, size: int = 1000, *, seed: int | None = None) -> pd.DataFrame:
-        """Posterior draws of reality minus simulator in each cell, as a proportion, a rate or the output's own unit."""
+        """Posterior draws of reality minus simulator in each cell, as a proportion, a rate or the output's own unit.
+
+        Parameters
+        ----------
+        size : int
+            How many draws.
+        seed : int, optional
+            By default, the calibration's own.
+
+        Examples
+        --------
+        >>> posterior.discrepancy().quantile([0.025, 0.975])
+        """
         return self._record.discrepancy(size, seed=seed)
 
     def reweight(
@@ -100,9 +154,23 @@ class Posterior(Handle[Result]):
         observed: Mapping[str, Any] | None = None,
         without: str | Sequence[str] = (),
     ) -> "Posterior":
-        """The posterior under other λs, priors or observations, or with sources left out. No run is made.
+        """The posterior under other λs, priors or observations, or with targets left out. No run is made.
 
-        `observed` maps a target's name to its revised observations, or to a whole new target of the same kind.
+        Parameters
+        ----------
+        lam : mapping, optional
+            New λs, by target.
+        priors : mapping or pm.Model, optional
+            New priors for some or all of the inputs. They cannot reach beyond the old ones.
+        observed : mapping, optional
+            Revised observations by target, or a whole new target of the same kind.
+        without : str or list of str
+            Targets to leave out.
+
+        Examples
+        --------
+        >>> looser = posterior.reweight(lam={"immune": 0.2})
+        >>> narrower = posterior.reweight(priors={"ceiling": (0.8, 1)})
         """
         return wrapped(Posterior, self._record.under(revise(self._record.problem, lam, priors, observed, without)))
 
@@ -113,49 +181,118 @@ class Posterior(Handle[Result]):
         grid: Mapping[str, Sequence[float]] | None = None,
         outputs: str | Sequence[str] = (),
     ) -> Sensitivity:
-        """How far each input and output moves under named λs, or a grid: by default, those named to `calibrate`.
+        """How far each input and output moves under other λs.
 
-        Unless `outputs` are named, every single number that is no target is followed.
+        Parameters
+        ----------
+        scenarios : mapping, optional
+            `{name: {target: λ}}`. By default, those that were named to `calibrate`.
+        grid : mapping, optional
+            Several λs for each target. Every combination is tried.
+        outputs : str or list of str
+            Outputs to follow beside the inputs. By default, every single number that is not a target.
+
+        Examples
+        --------
+        >>> posterior.sensitivity(grid={"immune": [0.25, 1]}).table
         """
         return wrapped(Sensitivity, sensitivity.compare(self._record, scenarios, grid, outputs))
 
     def extend(self, budget: int, **execution: Any) -> "Posterior":
-        """This posterior after `budget` more runs, drawn for its own λs and priors, and added to its store.
+        """This posterior after more runs, which are drawn for its own λs and priors, and added to its store.
 
-        `execution` takes `workers`, `executor`, `timeout`, `retries` and `progress`, as `calibrate` does.
+        Parameters
+        ----------
+        budget : int
+            How many runs to add.
+        **execution
+            `workers`, `executor`, `timeout`, `retries` and `progress`, as for `calibrate`.
+
+        Examples
+        --------
+        >>> posterior = posterior.extend(30)
         """
         return wrapped(Posterior, self._record.extended(whole_number("budget", budget, 1), Execution.given(execution)))
 
     def predict(self, simulators: Any = None, draws: int = 200, **execution: Any) -> pd.DataFrame:
         """Fresh runs: a row for each of `self.draws(draws)`, and a column for each cell of each output.
 
-        `simulators` is one simulator, by default the problem's, or a mapping of named variants, which gives the index
-        (variant, draw). Variants share inputs and seeds, so their differences are taken draw by draw. A failed run is a
-        row of NaN. `execution` is as for `extend`.
+        A failed run is a row of NaN.
+
+        Parameters
+        ----------
+        simulators : simulator or mapping, optional
+            By default, the problem's. A mapping of named variants gives the index (variant, draw). Variants share
+            inputs and seeds, so take their differences draw by draw.
+        draws : int
+            How many runs of each.
+        **execution
+            `workers`, `executor`, `timeout`, `retries` and `progress`, as for `calibrate`.
+
+        Examples
+        --------
+        >>> posterior.predict(draws=20).quantile([0.05, 0.95])
         """
         return prediction.predict(self._record, draws, simulators, Execution.given(execution, "simulators", "draws"))
 
     def add_to_model(self, variables: Mapping[str, Any] | None = None, *, name: str = "emulated_likelihood") -> Any:
         """Add the emulated log-likelihood to the PyMC model in context, as a potential with a gradient.
 
-        Each input is the model's variable of the same name, unless `variables` maps it to another expression.
+        Parameters
+        ----------
+        variables : mapping, optional
+            The expression that stands for each input. By default, the model's variable of the same name.
+        name : str
+            The potential's.
+
+        Examples
+        --------
+        >>> import pymc as pm
+        >>> with pm.Model():
+        ...     force, ceiling = pm.Uniform("force", 0.01, 0.5), pm.Uniform("ceiling", 0.5, 1)
+        ...     posterior.add_to_model()
         """
         return pymc_potential.add_potential(self._record.emulated, self._record.sample, variables or {}, name)
 
     def to_arviz(self) -> Any:
-        """Resampled draws with their predictions, the data, and the true ESS and weights beside them."""
+        """Resampled draws with their predictions, the data, and the true ESS and weights beside them.
+
+        Examples
+        --------
+        >>> posterior.to_arviz().posterior["force"].mean()
+        """
         from likecal.reporting.export import to_arviz
 
         return to_arviz(self._record)
 
     def report(self, path: PathLike = "report.html") -> Path:
-        """Write one HTML file that opens with the verdict, and needs no network."""
+        """Write one HTML file that opens with the verdict, and needs no network.
+
+        Parameters
+        ----------
+        path : path
+            The file to write. It is returned.
+
+        Examples
+        --------
+        >>> posterior.report("report.html")
+        """
         from likecal.reporting.report import write_report
 
         return write_report(self._record, path)
 
     def save(self, folder: PathLike) -> None:
-        """Write posterior.csv, posterior.nc, summary.json and report.html."""
+        """Write posterior.csv, posterior.nc, summary.json and report.html.
+
+        Parameters
+        ----------
+        folder : path
+            It is made if need be.
+
+        Examples
+        --------
+        >>> posterior.save("results")
+        """
         from likecal.reporting.results import save_results
 
         save_results(self._record, folder)

@@ -38,6 +38,7 @@ class Problem(Handle[Definition]):
 
     @property
     def simulator(self) -> Any:
+        """The model, as it was given."""
         return self._record.simulator
 
     @simulator.setter
@@ -46,6 +47,7 @@ class Problem(Handle[Definition]):
 
     @property
     def targets(self) -> dict[str, Target]:
+        """Each output's target, by name."""
         return self._record.targets
 
     @targets.setter
@@ -69,7 +71,7 @@ class Problem(Handle[Definition]):
 
         Examples
         --------
-        >>> problem.log_likelihood(simulate(x, rng), x)
+        >>> problem.log_likelihood(simulate({"force": 0.1, "ceiling": 0.9}, rng))
         """
         for name, target in self.targets.items():
             for part in (part for part in target.estimated.values() if inputs is None or part.input not in inputs):

@@ -21,8 +21,13 @@ from likecal.seeds import generator
 class Region(Handle[Match]):
     """The inputs that no wave has ruled out, and the runs that were made. `history_match` and `load` return one.
 
-    A `frame` is a table or a mapping with the inputs by name. An output is one cell of a target, named `target`, or
-    `target[label]` if there are several. Volume and uniformity are by prior mass.
+    An output is one cell of a target, named `target`, or `target[label]` if there are several. Volume and uniformity
+    are by prior mass.
+
+    Examples
+    --------
+    >>> region = lc.history_match(problem, waves=2, seed=1)
+    >>> region.log10_volume, len(region.matches)
     """
 
     @property
@@ -65,16 +70,38 @@ class Region(Handle[Match]):
 
     @property
     def warnings(self) -> list[str]:
-        """Sentences that say what is amiss and what to do."""
+        """What is wrong or worth knowing, and what to do about it."""
         return self._record.warnings
 
     def contains(self, frame: Any) -> Array:
-        """Whether each row is in the region."""
+        """Whether each row is in the region.
+
+        Parameters
+        ----------
+        frame : DataFrame or mapping
+            The inputs by name.
+
+        Examples
+        --------
+        >>> region.contains({"force": [0.1, 0.4], "ceiling": [0.95, 0.6]})
+        """
         prior = self._record.problem.prior
         return self._record.holds(prior.to_cube(prior.read_frame(frame)))
 
     def sample(self, size: int, *, seed: int = 0) -> pd.DataFrame:
-        """Uniform draws from the region."""
+        """Uniform draws from the region.
+
+        Parameters
+        ----------
+        size : int
+            How many draws.
+        seed : int
+            Another one gives other draws.
+
+        Examples
+        --------
+        >>> region.sample(100)
+        """
         size, seed, prior = whole_number("size", size, 1), whole_number("seed", seed, 0), self._record.problem.prior
         if self._record.nest.cloud.empty:
             raise LikecalError(" ".join(["An empty region has no points to draw.", *self.warnings[:1]]))
@@ -85,7 +112,16 @@ class Region(Handle[Match]):
     def implausibility(self, frame: Any, *, rank: int | None = None) -> Any:
         """A table of each emulated output's greatest implausibility in any wave.
 
-        With `rank`, a series: each row's largest (1), second largest (2), and so on.
+        Parameters
+        ----------
+        frame : DataFrame or mapping
+            The inputs by name.
+        rank : int, optional
+            Gives a series in place of the table: each row's largest (1), second largest (2), and so on.
+
+        Examples
+        --------
+        >>> region.implausibility(region.sample(10), rank=1)
         """
         table = self._table(frame, predictions.implausibilities(self._record.nest, self._record.placed(frame)[1]))
         if rank is None:
@@ -106,14 +142,24 @@ class Region(Handle[Match]):
 
         Examples
         --------
-        >>> mean, sd = region.emulate(region.sample(100))  # doctest: +SKIP
+        >>> mean, sd = region.emulate(region.sample(100))
         """
         found = predictions.predictions(self._record.nest, self._record.placed(frame)[1])
         mean, sd = (self._table(frame, {cell: pair[part] for cell, pair in found.items()}) for part in (0, 1))
         return mean, sd
 
     def derivatives(self, frame: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The emulators' derivatives and their standard deviations, with a column for each (output, input)."""
+        """The emulators' derivatives and their standard deviations, with a column for each (output, input).
+
+        Parameters
+        ----------
+        frame : DataFrame or mapping
+            The inputs by name.
+
+        Examples
+        --------
+        >>> slope, sd = region.derivatives({"force": 0.1, "ceiling": 0.95})
+        """
         inputs, cube = self._record.placed(frame)
         found = predictions.derivatives(self._record.nest, inputs, cube)
         columns = pd.MultiIndex.from_tuples(
@@ -124,13 +170,33 @@ class Region(Handle[Match]):
         return mean, sd
 
     def report(self, path: PathLike = "report.html") -> Path:
-        """Write one HTML file that opens with the verdict, and needs no network."""
+        """Write one HTML file that opens with the verdict, and needs no network.
+
+        Parameters
+        ----------
+        path : path
+            The file to write. It is returned.
+
+        Examples
+        --------
+        >>> region.report("match.html")
+        """
         from likecal.reporting.report import write_report
 
         return write_report(self._record, path)
 
     def save(self, folder: PathLike) -> None:
-        """Write region.csv, runs.csv, matches.csv, summary.json and report.html."""
+        """Write region.csv, runs.csv, matches.csv, summary.json and report.html.
+
+        Parameters
+        ----------
+        folder : path
+            It is made if need be.
+
+        Examples
+        --------
+        >>> region.save("match")
+        """
         from likecal.reporting.results import save_region
 
         save_region(self._record, folder)

@@ -10,9 +10,17 @@ from likecal.posterior.sensitivity import Comparison
 
 
 class Sensitivity(Handle[Comparison]):
-    """`table` has a row for each scenario and quantity, and `verdicts` a row for each scenario.
+    """How the posterior moves with λ. Get one from `Posterior.sensitivity`.
 
-    `shift` is the move of the mean in baseline standard deviations, and `sd_ratio` the change in spread.
+    Parameters
+    ----------
+    table, verdicts : DataFrame
+        As the attributes of those names.
+
+    Examples
+    --------
+    >>> sensitivity = posterior.sensitivity({"looser": {"immune": 0.25}})
+    >>> sensitivity.table[["quantity", "shift", "sd_ratio"]]
     """
 
     def __init__(self, table: pd.DataFrame, verdicts: pd.DataFrame) -> None:
@@ -20,14 +28,24 @@ class Sensitivity(Handle[Comparison]):
 
     @property
     def table(self) -> pd.DataFrame:
+        """A row for each scenario and quantity.
+
+        `shift` is the move of the mean in baseline standard deviations, and `sd_ratio` the change in spread.
+        """
         return self._record.table
 
     @property
     def verdicts(self) -> pd.DataFrame:
+        """A row for each scenario: its effective sample size, whether it is reliable, and what to do if not."""
         return self._record.verdicts
 
     def plot(self) -> Any:
-        """A figure of the shift in each quantity under each scenario."""
+        """A figure of the shift in each quantity under each scenario.
+
+        Examples
+        --------
+        >>> sensitivity.plot().savefig("sensitivity.png")
+        """
         from likecal import plots
 
         return plots.sensitivity(self)

@@ -41,7 +41,7 @@ def hard_cells(problem: Definition) -> Array:
 
 
 def cell_values(problem: Definition, runs: Sequence[Outputs | None]) -> Array:
-    """Each run's proportions, rates or numbers, pooled over its randomisations: (runs, cells). NaN if it failed."""
+    """Each run's proportions, rates or numbers, pooled over its replicates: (runs, cells). NaN if it failed."""
     return by_cell(problem, runs, lambda target, output: target.values(_pooled(output))[:, 0, _used(target)])
 
 

@@ -120,7 +120,7 @@ def _hard_residuals(problem: Definition, run: Outputs) -> Array:
 
 
 def _residuals(problem: Definition, runs: Sequence[Outputs | None]) -> Array:
-    """Those of each source's likeliest randomisation, with hard bounds at ±2."""
+    """Those of each target's likeliest replicate, with hard bounds at ±2."""
 
     def likeliest(target: Target, output: Array) -> Array:
         with np.errstate(over="ignore"):

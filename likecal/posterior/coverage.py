@@ -1,6 +1,6 @@
 """Whether runs that were drawn for one problem cover the posterior of another.
 
-A smaller λ, a source left out or a wider prior can move mass to where no run was drawn, and the weights of the runs
+A smaller λ, a target left out or a wider prior can move mass to where no run was drawn, and the weights of the runs
 that exist cannot show that. The emulator, fitted afresh to the same outputs, can.
 """
 

@@ -29,7 +29,7 @@ FIRST_RUNS = 500  # that are searched for remarks and for scaling
 
 
 @dataclass(frozen=True, eq=False)
-class _Source:
+class _Fit:
     """One target, with the posterior's runs."""
 
     name: str
@@ -59,11 +59,11 @@ def notices(history: History, runs: WeightedRuns, ess: float) -> list[Finding]:
     for name, target in runs.problem.targets.items():
         if target.hard or not target.present.any():
             continue
-        source = _Source(name, target, runs, history)
+        fit = _Fit(name, target, runs, history)
         with np.errstate(all="ignore"):
-            found += _first(_empty(source), _scaled_up(source), _small_cohort(source))
-            found += _first(_running_totals(source), _stretches(source) if ess >= TELLING_ESS else iter(()))
-            found += _pseudo_count(source, ess) if ess >= TELLING_ESS else ()
+            found += _first(_empty(fit), _scaled_up(fit), _small_cohort(fit))
+            found += _first(_running_totals(fit), _stretches(fit) if ess >= TELLING_ESS else iter(()))
+            found += _pseudo_count(fit, ess) if ess >= TELLING_ESS else ()
     return found
 
 
@@ -72,22 +72,22 @@ def _first(*causes: Iterator[Finding]) -> list[Finding]:
     return next(([finding] for findings in causes for finding in findings), [])
 
 
-def _empty(source: _Source) -> Iterator[Finding]:
+def _empty(fit: _Fit) -> Iterator[Finding]:
     """A cell with nobody in it fits any data fairly well, and so can beat every run that has people."""
-    target = source.target
+    target = fit.target
     if not (isinstance(target, CountTarget) and target.smoothed):
         return
     informed = target.present & (target.size > 0)
-    empty = source.by_run(lambda output: 1.0 * (target.cohorts(output) == 0))[:, informed]
+    empty = fit.by_run(lambda output: 1.0 * (target.cohorts(output) == 0))[:, informed]
     if not empty.any():
         return
-    whole, shares = source.runs.weights @ empty.min(1), source.runs.weights @ empty
-    filled = np.mean([(target.cohorts(output) > 0).mean(0) for output in source.first_outputs], axis=0)[informed]
+    whole, shares = fit.runs.weights @ empty.min(1), fit.runs.weights @ empty
+    filled = np.mean([(target.cohorts(output) > 0).mean(0) for output in fit.first_outputs], axis=0)[informed]
     cell = int(np.argmax(shares + (shares > MOSTLY) * (filled > MOST_EMPTY)))
     where = "" if whole > MOST_EMPTY else f"cell {np.array(target.labels)[informed][cell].item()!r} of "
     if shares[cell] > (MOSTLY if where else MOST_EMPTY):
         yield Finding(
-            f"{shares[cell] if where else whole:.0%} of the weight is on runs with nobody in {where}{source.name!r}. "
+            f"{shares[cell] if where else whole:.0%} of the weight is on runs with nobody in {where}{fit.name!r}. "
             "An empty cohort fits any data fairly well, so there the posterior ignores those data. If such a run is "
             "impossible, return None for it; if people were simply too few, simulate more or join the cell to "
             "another.",
@@ -95,35 +95,35 @@ def _empty(source: _Source) -> Iterator[Finding]:
         )
 
 
-def _scaled_up(source: _Source) -> Iterator[Finding]:
+def _scaled_up(fit: _Fit) -> Iterator[Finding]:
     """Counts that are all multiples of one number were scaled up, and are noisier than the likelihood allows."""
-    target = source.target
+    target = fit.target
     counts = target.counts if isinstance(target, CountTarget) else lambda output: (target.values(output),)
-    step = count_step(np.concatenate([counts(output)[0][:, target.present].ravel() for output in source.first_outputs]))
+    step = count_step(np.concatenate([counts(output)[0][:, target.present].ravel() for output in fit.first_outputs]))
     if not step:
         return
-    values = source.mean(target.values)[target.present]
-    each = 1 / source.mean(target.cohorts)[target.present] if isinstance(target, CountTarget) else 1
-    if np.median(step * each * np.abs(values) / source.variances.sum(0)) > NOISE_OVER_DATA:
+    values = fit.mean(target.values)[target.present]
+    each = 1 / fit.mean(target.cohorts)[target.present] if isinstance(target, CountTarget) else 1
+    if np.median(step * each * np.abs(values) / fit.variances.sum(0)) > NOISE_OVER_DATA:
         yield Finding(
-            f"The simulated counts of {source.name!r} all come in steps of {step:.4g}, so they seem scaled up from a "
+            f"The simulated counts of {fit.name!r} all come in steps of {step:.4g}, so they seem scaled up from a "
             f"smaller population. Their noise is then {np.sqrt(step):.2g} times that of real counts of their size, "
             "which the target cannot know, so few runs fit and more runs will help little. Return the agents' own "
             "counts with the number of agents, (y, n), to a Binomial or a Poisson: the scaling is then done for you."
         )
 
 
-def _small_cohort(source: _Source) -> Iterator[Finding]:
-    target = source.target
+def _small_cohort(fit: _Fit) -> Iterator[Finding]:
+    target = fit.target
     if not (isinstance(target, CountTarget) and target.smoothed):
         return
-    cohorts = source.mean(lambda output: target.counts(output)[1])[target.present]
+    cohorts = fit.mean(lambda output: target.counts(output)[1])[target.present]
     sizes, lams, counts = (part[target.present] for part in (target.size, target.lams, target.estimate * target.size))
     ratios = 1 / (cohorts / sizes + (1 - lams) / lams)  # by equation 4, where the simulated values are the observed
     widening = _weighted_median(ratios, np.nan_to_num(counts) + 1e-9)
     if widening > NOISE_OVER_DATA:
         yield Finding(
-            f"The simulated cohort of {source.name!r} is about {_weighted_median(cohorts / sizes, counts + 1e-9):.2g} "
+            f"The simulated cohort of {fit.name!r} is about {_weighted_median(cohorts / sizes, counts + 1e-9):.2g} "
             "of the size of the data's, so it, and not the data, sets the posterior's width: about "
             f"{np.sqrt(1 + widening):.2g} times or more what the data and λ would give. If people are independent in "
             "the model, simulate more of them. If the model is deterministic, use expected=True."
@@ -135,13 +135,13 @@ def _weighted_median(values: Array, weights: Array) -> float:
     return float(values[order][np.searchsorted(weights[order].cumsum(), weights.sum() / 2)])
 
 
-def _pseudo_count(source: _Source, ess: float) -> Iterator[Finding]:
+def _pseudo_count(fit: _Fit, ess: float) -> Iterator[Finding]:
     """To first order, a pseudo-count c moves the mean of an input x by c Cov(x, ∂ log L / ∂c)."""
-    target, runs = source.target, source.runs
+    target, runs = fit.target, fit.runs
     if not (isinstance(target, CountTarget) and target.smoothed):
         return
     lessened = target.replace(pseudo_count=target.pseudo_count * (1 - SMALL_CHANGE))
-    problems = runs.problem, revise(runs.problem, observed={source.name: lessened})
+    problems = runs.problem, revise(runs.problem, observed={fit.name: lessened})
     slope = np.subtract(*(log_likelihoods(problem, runs.outputs) for problem in problems)) / SMALL_CHANGE
     centred = runs.inputs - runs.weights @ runs.inputs
     varies = np.ptp(runs.inputs, axis=0) > 0
@@ -152,7 +152,7 @@ def _pseudo_count(source: _Source, ess: float) -> Iterator[Finding]:
         moved = int(surely.argmax())
         lower = f", or give pseudo_count={FAIR_PSEUDO_COUNT}" * (target.pseudo_count > FAIR_PSEUDO_COUNT)
         yield Finding(
-            f"The pseudo-count of {source.name!r} moves {runs.problem.inputs[moved]!r} "
+            f"The pseudo-count of {fit.name!r} moves {runs.problem.inputs[moved]!r} "
             f"{'up' if shifts[moved] > 0 else 'down'} by roughly {abs(shifts[moved]):.1f} posterior standard "
             f"deviations: smoothing adds {target.pseudo_count:g} to each simulated count, and these counts are small "
             "beside that. Have the simulator return the expected values that it draws them from, and use "
@@ -160,24 +160,24 @@ def _pseudo_count(source: _Source, ess: float) -> Iterator[Finding]:
         )
 
 
-def _running_totals(source: _Source) -> Iterator[Finding]:
-    target = source.target
+def _running_totals(fit: _Fit) -> Iterator[Finding]:
+    target = fit.target
     if "cumulative" not in target.options or target.cumulative or getattr(target, "correlation", None) is not None:
         return
     if (np.diff(target.observed[target.present]) < 0).any():
         return
-    observed, fitted = target.estimate[target.present], source.mean(target.values)[target.present]
-    if looks_cumulative(observed, fitted, np.sqrt(source.variances[0]), counted=bool(target.counted)):
+    observed, fitted = target.estimate[target.present], fit.mean(target.values)[target.present]
+    if looks_cumulative(observed, fitted, np.sqrt(fit.variances[0]), counted=bool(target.counted)):
         yield Finding(
-            f"The observations of {source.name!r} never fall, and are too smooth to be independent, so they look like "
+            f"The observations of {fit.name!r} never fall, and are too smooth to be independent, so they look like "
             "running totals. Each event is then counted again in every later cell, and the posterior is far too "
             "narrow. If so, give the target cumulative=True."
         )
 
 
-def _stretches(source: _Source) -> Iterator[Finding]:
-    target = source.target
-    correlation = neighbour_correlation(source.by_run(target.residuals), source.runs.weights)
+def _stretches(fit: _Fit) -> Iterator[Finding]:
+    target = fit.target
+    correlation = neighbour_correlation(fit.by_run(target.residuals), fit.runs.weights)
     if correlation:
         rising = not (target.cumulative or (np.diff(target.observed[target.present]) < 0).any())
         remedy = (
@@ -186,7 +186,7 @@ def _stretches(source: _Source) -> Iterator[Finding]:
             else "join neighbouring cells and give them a dispersion, or use Normal with a correlation"
         )
         yield Finding(
-            f"The model lies above or below {source.name!r} in long stretches: neighbouring residuals have a "
+            f"The model lies above or below {fit.name!r} in long stretches: neighbouring residuals have a "
             f"correlation of {correlation:.2f}. The cells count as independent, so the posterior is too narrow. "
             "Improve the model's shape, or "
             f"{remedy}.{' If the data are running totals, use cumulative=True.' * rising}"

@@ -20,7 +20,7 @@ from likecal.posterior.coverage import beyond_old_prior, extension_advice, secon
 from likecal.posterior.emulator_draws import EmulatorDraws
 from likecal.posterior.failures import as_finished, failure_note
 from likecal.posterior.notices import notices
-from likecal.posterior.source_fit import SourceFit, source_fits
+from likecal.posterior.target_fit import TargetFit, target_fits
 from likecal.posterior.verdict import Finding, misfit, of_emulator, of_noise, of_weights, sound
 from likecal.posterior.weighted_runs import WeightedRuns, summarise, weighted_runs
 from likecal.problem.definition import Definition, missing_notes
@@ -142,7 +142,7 @@ class Result:
         rng, tables = self.rng("discrepancy", seed), []
         rows = self.resample(size, rng)
         for name, target in self.problem.targets.items():
-            cells = target.draw_discrepancy(self.sample.one_randomisation(name, rows, rng), rng)[:, 0]
+            cells = target.draw_discrepancy(self.sample.one_replicate(name, rows, rng), rng)[:, 0]
             tables.append(pd.DataFrame(cells, columns=cell_names(name, cells.shape[1:], target.labels)))
         return pd.concat(tables, axis=1)
 
@@ -180,11 +180,11 @@ class Result:
         return weighted_runs(self.problem, self.history, self.importance)
 
     @cached_property
-    def fits(self) -> list[SourceFit]:
+    def fits(self) -> list[TargetFit]:
         return self._emulators_fits if self.basis == "emulator" else _fits_of(self.sample)
 
     @cached_property
-    def _emulators_fits(self) -> list[SourceFit]:
+    def _emulators_fits(self) -> list[TargetFit]:
         return _fits_of(self._conditional_runs)
 
     @cached_property
@@ -243,8 +243,8 @@ class Result:
         return f"Posterior, {verdict}: ESS {self.ess:.0f} from {runs}, {basis}"
 
 
-def _fits_of(runs: WeightedRuns) -> list[SourceFit]:
-    return source_fits(runs.problem, runs.outputs, runs.weights, runs.matched)
+def _fits_of(runs: WeightedRuns) -> list[TargetFit]:
+    return target_fits(runs.problem, runs.outputs, runs.weights, runs.matched)
 
 
 def kept(result: Result, job: Job) -> Result:

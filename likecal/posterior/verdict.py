@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from likecal.calibration.weights import LEAST_ESS, MOST_PARETO_K, Weights
-from likecal.posterior.source_fit import SourceFit
+from likecal.posterior.target_fit import TargetFit
 from likecal.surrogate.checked.posterior import Checked
 
 MOST_OUTSIDE = 0.05  # of the weight, outside the waves' region
@@ -26,7 +26,7 @@ class Finding:
         return self.text.split(". ")[0].rstrip(".") + "."
 
 
-def misfit(fits: list[SourceFit], ess: float) -> Iterator[Finding]:
+def misfit(fits: list[TargetFit], ess: float) -> Iterator[Finding]:
     unmatched = [fit for fit in fits if fit.unmatched]
     if unmatched:
         cause = "these targets conflict, or lie" if len(unmatched) > 1 else "its cells conflict, or it lies"
@@ -90,7 +90,7 @@ def of_emulator(checked: Checked, wanted_ess: float | None, runs: int) -> Iterat
         return
     more = f"about {_round_up(runs * (min(1.5 * wanted / max(ess, 1e-9), 5) - 1)):,} more runs"
     if checked.cover < 1:
-        cause = "Too few runs lie round its posterior, or come near the data, for it to be checked there."
+        cause = "Too few runs lie near its posterior, or come near the data, for it to be checked there."
     elif check.bias_error > check.noise_error:
         cause = (
             f"Runs that it was not fitted to contradict it, by about {check.bias_error:.1g} posterior standard "

@@ -43,8 +43,8 @@ class WeightedRuns:
         """The rows of `size` equally weighted draws."""
         return rng.permutation(self._order[systematic(self.weights[self._order], size, rng)])
 
-    def one_randomisation(self, name: str, rows: Array, rng: np.random.Generator) -> Array:
-        """A target's output in each of `rows`, cut to one randomisation that is drawn by its likelihood."""
+    def one_replicate(self, name: str, rows: Array, rng: np.random.Generator) -> Array:
+        """A target's output in each of `rows`, cut to one replicate that is drawn by its likelihood."""
         chosen = []
         for row in rows:
             output = self.outputs[row][name]

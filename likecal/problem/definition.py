@@ -65,8 +65,8 @@ def define(simulator: Any, priors: Any, targets: Any) -> Definition:
 def checked_problem(given: Any) -> Definition:
     """The definition inside a `Problem`."""
     if not isinstance(definition := unwrapped(given), Definition):
-        mend = " For a study, use read_study(folder)." if isinstance(given, str | os.PathLike) else ""
-        raise LikecalError(f"The problem must be a likecal.Problem, not {given!r:.60}.{mend}")
+        hint = " For a study, use read_study(folder)." if isinstance(given, str | os.PathLike) else ""
+        raise LikecalError(f"The problem must be a likecal.Problem, not {given!r:.60}.{hint}")
     return definition
 
 
@@ -200,7 +200,7 @@ def map_runs(function: Callable[[Array], Array], outputs: Sequence[Array]) -> Ar
 def log_likelihoods(problem: Definition, runs: Sequence[Outputs | None]) -> Array:
     """The log-likelihood of each run. A failed run, None, has −inf.
 
-    Sources with the same number of replicates share their rows, so L is the mean over rows of the sources' product.
+    Targets with the same number of replicates share their rows, so L is the mean over rows of the targets' product.
     That is unbiased for independent rows too. Those with different numbers are averaged apart, and multiplied.
     """
     total = np.full(len(runs), -np.inf)
@@ -210,7 +210,7 @@ def log_likelihoods(problem: Definition, runs: Sequence[Outputs | None]) -> Arra
 
 
 def replicate_weights(problem: Definition, runs: Sequence[Outputs]) -> list[dict[int, Array]]:
-    """For each run, and each number of replicates above 1 that its sources have: the rows' shares of its likelihood."""
+    """For each run, and each number of replicates above 1 that its targets have: the rows' shares of its likelihood."""
     shares: list[dict[int, Array]] = [{} for _ in runs]
     for indices, rows in _by_row(problem, runs, least=2):
         for count, each in rows.items():
@@ -222,7 +222,7 @@ def replicate_weights(problem: Definition, runs: Sequence[Outputs]) -> list[dict
 def _by_row(
     problem: Definition, runs: Sequence[Outputs | None], least: int
 ) -> Iterator[tuple[list[int], dict[int, Array]]]:
-    """Finished runs of one shape; and for each R of at least `least`, its sources' summed log L: (runs, R)."""
+    """Finished runs of one shape; and for each R of at least `least`, its targets' summed log L: (runs, R)."""
     alike = defaultdict(list)
     for index, run in enumerate(runs):
         if run is not None:

@@ -1,4 +1,4 @@
-"""What every kind of data source offers."""
+"""What every kind of target offers."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -24,7 +24,7 @@ BARS = "data", "simulator", "discrepancy"
 
 
 class Target(ABC):
-    """One data source of K cells.
+    """One data set of K cells.
 
     `read` puts a simulator's output in standard form, which is what is stored: (R, K) for R replicates, or (2, R, K)
     with denominators. Each argument that is estimated adds a layer to that first axis, with the run's value of its
@@ -193,7 +193,7 @@ class Target(ABC):
         return None
 
     def log_likelihood(self, output: Array) -> Array:
-        """Of this source alone, averaged over its replicates."""
+        """Of this target alone, averaged over its replicates."""
         return log_mean(self.log_likelihoods(output))
 
     def can_score(self, old: "Target") -> bool:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from likecal.calibration.planner import last_notes
 from likecal.posterior.result import Result
-from likecal.posterior.source_fit import SourceFit
+from likecal.posterior.target_fit import TargetFit
 from likecal.posterior.verdict import TELLING_ESS, as_worth
 from likecal.problem.revision import aim_of
 from likecal.reporting.facts import varying_inputs
@@ -56,7 +56,7 @@ def calibration_page(posterior: Result) -> Page:
     )
 
 
-def _trust(posterior: Result, poor: list[SourceFit]) -> Answer:
+def _trust(posterior: Result, poor: list[TargetFit]) -> Answer:
     question = "Can I trust this?"
     if not posterior.reliable:
         text = "Do not report the numbers below."
@@ -76,8 +76,8 @@ def _trust(posterior: Result, poor: list[SourceFit]) -> Answer:
     return Answer(question, "Yes, given the model, the priors and the discrepancy that you allowed.", worth)
 
 
-def _fit(posterior: Result, poor: list[SourceFit]) -> Answer:
-    question, soft = "Which source fits badly?", [fit for fit in posterior.fits if not fit.hard]
+def _fit(posterior: Result, poor: list[TargetFit]) -> Answer:
+    question, soft = "Which target fits badly?", [fit for fit in posterior.fits if not fit.hard]
     points = [fit.describe() for fit in poor[:8]] + [f"and {len(poor) - 8} more"] * (len(poor) > 8)
     if not posterior.fits:
         text = "The simulator gives only its log-likelihood. Compare its predictions with the data yourself."
@@ -86,7 +86,7 @@ def _fit(posterior: Result, poor: list[SourceFit]) -> Answer:
         nearest = "Even the nearest runs miss these:" if poor else "The nearest runs miss none badly."
         return Answer(question, "Too few runs have weight to be sure.", nearest, points)
     if poor:
-        return Answer(question, f"{len(poor)} of {counted(len(posterior.fits), 'source')}:", "", points)
+        return Answer(question, f"{len(poor)} of {counted(len(posterior.fits), 'target')}:", "", points)
     if not soft:
         return Answer(question, "None.", "Every weighted run lies within all the bounds.")
     worst = max(soft, key=lambda fit: np.abs(fit.residuals).max())
@@ -95,7 +95,7 @@ def _fit(posterior: Result, poor: list[SourceFit]) -> Answer:
 
 def _next(posterior: Result) -> Answer:
     if not posterior.reliable:
-        return Answer("What next?", "Mend these, from the top.", "", posterior.warnings)
+        return Answer("What next?", "Fix these, from the top.", "", posterior.warnings)
     text = (
         "Take draws from posterior.csv or posterior.draws(). Before you publish, see how far the answer rests on the "
         "discrepancy, by sensitivity or reweight, which need no new runs."
@@ -115,7 +115,7 @@ def _inputs(posterior: Result) -> PageTable:
 def _sources(posterior: Result) -> PageTable:
     rows = [
         {
-            "source": fit.name,
+            "target": fit.name,
             "fit": "no match" if fit.unmatched else "bad" if fit.poor else "within bounds" if fit.hard else "good",
             "cells": len(fit.labels),
             "typical miss": np.nan if fit.hard else round(fit.typical, 2),
@@ -125,7 +125,7 @@ def _sources(posterior: Result) -> PageTable:
         for fit in posterior.fits
     ]
     note = "A miss is model minus data, in standard deviations of data, simulator and discrepancy together."
-    return table("Sources", pd.DataFrame(rows), note)
+    return table("Targets", pd.DataFrame(rows), note)
 
 
 def _outputs(posterior: Result) -> Iterator[PageTable]:

@@ -141,7 +141,7 @@ def _data(posterior: "Result", rows: Array, fixed: Mapping[str, str]) -> dict[st
     for name, target in targets.items():
         dim, about = _distinct(f"{names[name]}_cell", taken), {"long_name": _printable(name)}
         coords[dim], kind = _labels(target), np.int64 if target.whole else float
-        replicates = target.replicate(posterior.sample.one_randomisation(name, rows[kept], rng), rng)[None, :, 0]
+        replicates = target.replicate(posterior.sample.one_replicate(name, rows[kept], rng), rng)[None, :, 0]
         predicted[names[name]] = (("chain", "draw", dim), replicates[..., target.present].astype(kind), about)
         observed[names[name]] = (
             dim,

@@ -74,7 +74,7 @@ def _missed(region: Match) -> Array:
 
 
 def _fit(region: Match, matches: int) -> Answer:
-    question = "Which source fits badly?"
+    question = "Which target fits badly?"
     if region.history.failed.all():
         return Answer(question, "That is not known, since no run has finished.")
     if region.conflicts:

@@ -60,9 +60,9 @@ def _reconcile(track: Track, definition: Record) -> None:
         if any(run.outputs is not None for run in track.own_runs()):
             raise LikecalError(
                 f"The study has changed since the runs in {track.path.parent} were made: {'; '.join(changes)}. "
-                "Nothing was deleted. Undo the change to carry on, or use another folder to start afresh."
+                "Nothing was deleted. Undo the change to carry on, or use another folder to start again."
             )
-        log.info("Starting afresh, since no run has succeeded yet and %s.", "; ".join(changes))
+        log.info("Starting again, since no run has succeeded yet and %s.", "; ".join(changes))
         track.begin(definition)
     elif revised := revisions(track.definition, definition):
         log.info("Changed since the last time: %s. The stored runs are reused.", ", ".join(revised))

@@ -49,11 +49,13 @@ def check_names(problem: Definition, *, outputs: bool = True) -> None:
 
 
 def read_entries(problem: Definition, frame: pd.DataFrame, *, needs_id: bool) -> list[Entry]:
-    """The table's runs, in order of id. Rows that share an id are one run's randomisations, or else copies."""
+    """The table's runs, in order of id. Rows that share an id are one run's replicates, or else copies."""
     check_names(problem)
     frame = frame.reset_index() if frame.index.name == "id" and "id" not in frame else frame
     header = Header(frame.columns, "The table of runs")
     own = {name: found for name in (*OWN_COLUMNS, *problem.inputs) if (found := header.find(name)) is not None}
+    if "randomisation" not in own and (column := _replicate_column(problem, frame, header, own)) is not None:
+        own["randomisation"] = column
     if needs_id or "randomisation" in own:
         header.require("id")
     cells = {name: [_cell(value) for value in column.tolist()] for name, column in frame.items()}
@@ -68,6 +70,12 @@ def read_entries(problem: Definition, frame: pd.DataFrame, *, needs_id: bool) ->
         blank = all(_is_blank(value) for name in layout.needed for value in columns[name])
         entries.append(Entry(key, known, layout.outputs(columns), error, blank))
     return entries
+
+
+def _replicate_column(problem: Definition, frame: pd.DataFrame, header: Header, own: dict[str, Any]) -> Any:
+    """The column `replicate` does as `randomisation` does, if ids repeat. Otherwise it is an output like any other."""
+    taken = "replicate" in (*problem.inputs, *problem.targets)
+    return header.find("replicate") if not taken and "id" in own and frame[own["id"]].duplicated().any() else None
 
 
 def _cell(value: Any) -> Any:
@@ -90,7 +98,7 @@ def _rows_by_run(cells: dict[Any, list[Any]], own: dict[str, Any], size: int) ->
         if first != row and any(str(column[first]) != str(column[row]) for column in cells.values()):
             raise LikecalError(
                 f"The table has different rows for run {key}. Give a run one row, or number its rows in a column "
-                "called 'randomisation'."
+                "called 'replicate'."
             )
     for key in sorted(runs, key=_order):
         yield key, [runs[key][part] for part in sorted(runs[key], key=_order)]

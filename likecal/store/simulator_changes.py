@@ -74,7 +74,7 @@ def _examine(track: Track, changed: str, names: Sequence[str], repeat: Repeat) -
                 raise LikecalError(
                     f"The simulator has changed ({changed}) since the runs in {track.path.parent} were made: with the "
                     f"same inputs and seed, run {new.id} {difference}. Nothing was deleted. Use another folder to "
-                    f"start afresh, or undo the change. If the stored runs are valid all the same, run once with the "
+                    f"start again, or undo the change. If the stored runs are valid all the same, run once with the "
                     f"environment variable {OVERRIDE}=1. If you only fixed what made runs fail, first use "
                     "`likecal retry`."
                 )
@@ -99,7 +99,7 @@ def _examine_order(track: Track, names: Sequence[str], repeat: Repeat) -> None:
                 raise LikecalError(
                     f"The runs in {track.path.parent} hold the cells of {name!r} in the simulator's order, which is "
                     "not that of the target's labels, so their results are wrong. Outputs are now matched by label. "
-                    "Nothing was deleted. Use another folder to start afresh."
+                    "Nothing was deleted. Use another folder to start again."
                 )
 
 

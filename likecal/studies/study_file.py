@@ -43,7 +43,17 @@ class StudyFile:
 
 
 def read_study(folder: PathLike) -> Problem:
-    """The problem that a study's calibration.toml describes. This runs the Python files that it names."""
+    """The problem that a study's calibration.toml describes. This runs the Python files that it names.
+
+    Parameters
+    ----------
+    folder : path
+        The study's.
+
+    Examples
+    --------
+    >>> problem = lc.read_study("my_study")
+    """
     return load_study(as_path(folder)).public_problem
 
 

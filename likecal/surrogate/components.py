@@ -1,4 +1,4 @@
-"""The few numbers of a run that are worth emulating: each source's principal residuals, and its peak if that varies."""
+"""The few numbers of a run that are worth emulating: each target's principal residuals, and its peak if that varies."""
 
 from dataclasses import dataclass
 
@@ -8,8 +8,8 @@ from likecal.arrays import Array
 from likecal.problem.definition import Definition
 from likecal.surrogate.training import Training
 
-MOST_COMPONENTS = 30  # of one source
-MOST_GROUPS = 8  # kernels; further sources share one
+MOST_COMPONENTS = 30  # of one target
+MOST_GROUPS = 8  # kernels; further targets share one
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,13 +21,13 @@ class Components:
     highest_peak: Array
     constant: float  # the part of the log-likelihood that no column carries
     groups: dict[str, Array]  # the columns that share each kernel
-    rotations: dict[str, tuple[Array, Array]]  # for each source: (cells, components), and the columns that it fills
+    rotations: dict[str, tuple[Array, Array]]  # for each target: (cells, components), and the columns that it fills
 
     def within_runs(self, problem: Definition, training: Training, runs: Array) -> Array:
-        """The covariance of the components among one run's randomisations, averaged over the last of `runs`."""
+        """The covariance of the components among one run's replicates, averaged over the last of `runs`."""
         covariance, rows = np.zeros((self.scores.shape[1],) * 2), np.flatnonzero(runs)[-60:]
         for run in (training.outputs[row] for row in rows):
-            for count in {run[name].shape[-2] for name in self.rotations} - {1}:  # such sources share their rows
+            for count in {run[name].shape[-2] for name in self.rotations} - {1}:  # such targets share their rows
                 scores = np.zeros((count, len(covariance)))
                 for name, (rotation, columns) in self.rotations.items():
                     if run[name].shape[-2] == count:
@@ -40,7 +40,7 @@ class Components:
 def principal_components(problem: Definition, training: Training) -> Components:
     weights = training.weights / training.weights.sum()
     blocks, kinds, owners, rotations, constant = [], list[str](), list[int](), {}, 0.0
-    for source, (name, target) in enumerate(problem.targets.items()):
+    for place, (name, target) in enumerate(problem.targets.items()):
         residuals, peak = training.residuals[name], _filled(training.peaks[name])
         rotation = np.eye(residuals.shape[1]) if target.hard else _rotation(residuals, weights)
         blocks.append(residuals @ rotation)
@@ -53,7 +53,7 @@ def principal_components(problem: Definition, training: Training) -> Components:
             kinds.append("peak")
         else:
             constant += peak.mean()
-        owners += [source * MOST_GROUPS // max(len(problem.targets), MOST_GROUPS)] * (len(kinds) - len(owners))
+        owners += [place * MOST_GROUPS // max(len(problem.targets), MOST_GROUPS)] * (len(kinds) - len(owners))
     scores, owner = np.hstack(blocks), np.array(owners)
     soft, hard, peaks = (np.flatnonzero(np.array(kinds) == kind) for kind in ("soft", "hard", "peak"))
     groups = {str(group): np.flatnonzero(owner == group) for group in np.unique(owner)}

@@ -98,7 +98,7 @@ def _change(targets: Mapping[str, Target], run: Outputs, pins: dict[str, float],
 
 
 def _best_runs(source: dict[str, Target], run: Outputs, pins: dict[str, float]) -> Curve:
-    """One source's share of ℓ*(θ) − ℓ*(θ₀). With one input, it is read from a table."""
+    """One target's share of ℓ*(θ) − ℓ*(θ₀). With one input, it is read from a table."""
     rules = {part.input: part.rule for target in source.values() for part in target.estimated.values()}
     if len(rules) > 1:
         return partial(_change, source, run, pins)

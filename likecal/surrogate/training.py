@@ -20,14 +20,14 @@ _summaries: WeakKeyDictionary[Target, WeakKeyDictionary[Batch, dict[str, Array]]
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    """The runs that finished. For a source without hard bounds, log L = peak − Σ residual² / 2."""
+    """The runs that finished. For a target without hard bounds, log L = peak − Σ residual² / 2."""
 
     rows: Array  # their places in the history
     x: Array  # the emulators' coordinates
     outputs: list[Outputs]
-    residuals: dict[str, Array]  # (runs, cells), averaged over randomisations
-    peaks: dict[str, Array]  # NaN where lost in rounding; for a source with no residuals, its log-likelihood
-    log_likelihood: Array  # of the sources without hard bounds
+    residuals: dict[str, Array]  # (runs, cells), averaged over replicates
+    peaks: dict[str, Array]  # NaN where lost in rounding; for a target with no residuals, its log-likelihood
+    log_likelihood: Array  # of the targets without hard bounds
     deviance: Array  # −2 log L above the best run's, with hard bounds softened
     failed_x: Array
 

@@ -158,7 +158,7 @@ def test_hard_bounds_on_a_noisy_output():
     assert_matches(result, result.points["a"], LINE, stats.norm.cdf(0.5, LINE, 0.02) - stats.norm.cdf(0.4, LINE, 0.02))
 
 
-def test_randomisations_that_differ_in_number_between_runs():
+def test_replicates_that_differ_in_number_between_runs():
     def simulate(x, rng):
         return {"y": x["a"] + 0.05 * rng.normal(size=rng.integers(5, 20))}
 

@@ -1,4 +1,4 @@
-"""A newcomer's slips in Python each get a LikecalError that names the mend."""
+"""A newcomer's slips in Python each get a LikecalError that names the fix."""
 
 import pytest
 

@@ -40,7 +40,7 @@ def test_normal_and_interval():
     assert log_likelihood(lc.Interval([0, 1], [1, 2]), [0.5, 2.1]) == -np.inf
 
 
-def test_randomisations_average_the_likelihood_of_the_whole_source():
+def test_replicates_average_the_likelihood_of_the_whole_source():
     y = np.array([[10, 80], [30, 70], [50, 20]])
     each = stats.betabinom.logpmf([3, 7], 10, 1 + y, 101 - y).sum(1)
     assert log_likelihood(lc.Binomial([3, 7], 10), (y, 100)) == pytest.approx(logsumexp(each) - np.log(3))

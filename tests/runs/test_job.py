@@ -68,12 +68,12 @@ def test_the_first_few_failing_stops_at_once_and_the_same_call_works_once_mended
 
     def simulate(x, rng):
         calls.append(1)
-        return toys.simulate(x, rng) if "MENDED" in os.environ else x["typo"]
+        return toys.simulate(x, rng) if "FIXED" in os.environ else x["typo"]
 
     with pytest.raises(lc.LikecalError, match=r"(?s)all failed.*Run 0, with seed \d+ and inputs a=.*Traceback.*typo"):
         toys.drive(simulate, tmp_path, [size])
     assert len(calls) == min(size, 10)
-    monkeypatch.setenv("MENDED", "1")
+    monkeypatch.setenv("FIXED", "1")
     assert toys.essence(toys.drive(simulate, tmp_path, [size])) == toys.essence(toys.drive(sizes=[size]))
 
 

@@ -17,6 +17,7 @@ class LogLikelihood(Target):
 
     Examples
     --------
+    >>> import scipy.stats
     >>> def simulate(x, rng):
     ...     return {"fit": scipy.stats.gamma.logpdf(delays, x["shape"], scale=x["scale"]).sum()}
     >>> problem = lc.Problem(simulate, {"shape": (1, 9), "scale": (0.5, 4)}, {"fit": lc.LogLikelihood()})

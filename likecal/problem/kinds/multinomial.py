@@ -56,7 +56,7 @@ class Multinomial(CountTarget):
     ) -> None:
         for name, value in ("lam", lam), ("dispersion", dispersion):
             if np.size(value) != 1:
-                self._complain(f"{name} must be one number for the whole source")
+                self._complain(f"{name} must be one number for the whole target")
         super().__init__(
             observed, labels, align=align, lam=lam, expected=expected, dispersion=dispersion, pseudo_count=pseudo_count
         )

@@ -68,7 +68,13 @@ class Normal(Target):
     def from_interval(
         cls, low: Any, high: Any, discrepancy: Any = 0.0, *, labels: Labels = None, **options: Any
     ) -> Self:
-        """Read `low` to `high` as the observation ± 2 sd. The other arguments are those of `Normal`.
+        """Read `low` to `high` as the observation ± 2 sd.
+
+        Parameters
+        ----------
+        low, high : number, list or Series
+        discrepancy, labels, **options
+            As for `Normal`.
 
         Examples
         --------

@@ -46,7 +46,16 @@ DASHED: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": "--"}
 
 @plot_of(Result)
 def predicted_observed(posterior: Result) -> "Figure":
-    """For each batch, the log-likelihood that the emulator predicted before the runs, against what they gave."""
+    """For each batch, the log-likelihood that the emulator predicted before the runs, against what they gave.
+
+    Parameters
+    ----------
+    posterior : Posterior
+
+    Examples
+    --------
+    >>> lc.plots.predicted_observed(posterior).savefig("predicted_observed.png")
+    """
     title = "Predicted against observed log-likelihood"
     problems = {aim_of(problem): problem for problem in (posterior.study.problem, posterior.problem)}
     compared = [
@@ -78,7 +87,7 @@ def predicted_observed(posterior: Result) -> "Figure":
 
 
 def _compared(batch: Batch, problem: Definition) -> tuple[Array, Array]:
-    """For the runs that finished, and the sources without hard bounds."""
+    """For the runs that finished, and the targets without hard bounds."""
     runs = [run.outputs for run in batch.runs if run.outputs]
     soft = {name: target for name, target in problem.targets.items() if not target.hard}
     parts = [map_runs(target.log_likelihood, [run[name] for run in runs]) for name, target in soft.items()]
@@ -103,7 +112,16 @@ def _scatter_on_diagonal(axes: "Axes", x: Array, y: Array) -> bool:
 
 @plot_of(Result)
 def weights(posterior: Result) -> "Figure":
-    """Each run's importance weight, how unequal the weights are, and the growth of the effective sample size."""
+    """Each run's importance weight, how unequal the weights are, and the growth of the effective sample size.
+
+    Parameters
+    ----------
+    posterior : Posterior
+
+    Examples
+    --------
+    >>> lc.plots.weights(posterior).savefig("weights.png")
+    """
     pooled, title = posterior.importance, "Importance weights"
     if not pooled.ess:
         return blank(title, "No run has a weight.")
@@ -134,7 +152,18 @@ def weights(posterior: Result) -> "Figure":
 
 @plot_of(Result)
 def chains(posterior: Result, *, inputs: Names = None) -> "Figure":
-    """Traces and R-hat of MCMC on the last emulator, and the worst R-hat behind each batch of proposals."""
+    """Traces and R-hat of MCMC on the last emulator, and the worst R-hat behind each batch of proposals.
+
+    Parameters
+    ----------
+    posterior : Posterior
+    inputs : list of str, optional
+        Those to show. By default, the most informative.
+
+    Examples
+    --------
+    >>> lc.plots.chains(posterior).savefig("chains.png")
+    """
     title = "MCMC on the emulator (uncorrected)"
     if reason := why_no_emulator(posterior):
         return blank(title, reason)

@@ -44,7 +44,22 @@ NO_EMULATOR = "No output has been emulated."
 def slices(
     region: Match, *, outputs: Names = None, inputs: Names = None, at: Mapping[str, float] | None = None
 ) -> "Figure":
-    """Emulated outputs along one input at a time. The others stay at the closest run's values, unless given in `at`."""
+    """Emulated outputs along one input at a time.
+
+    Parameters
+    ----------
+    region : Region
+    outputs : list of str, optional
+        Targets, or single cells as `target[label]`.
+    inputs : list of str, optional
+        Those to show. By default, the most informative.
+    at : mapping, optional
+        Values for the inputs that are held still. By default, the closest run's.
+
+    Examples
+    --------
+    >>> lc.plots.slices(region).savefig("slices.png")
+    """
     newest, prior, title = region.nest.newest, region.problem.prior, "Slices through the emulators"
     if not newest or isinstance(prior, StoredJointPrior):
         return blank(title, NEEDS_MODEL if newest else NO_EMULATOR)
@@ -97,7 +112,20 @@ def _slice(region: Match, each: Input, centre: Array) -> tuple[Array, Array, Arr
 
 @plot_of(Match)
 def validation(region: Match, *, outputs: Names = None, wave: int | None = None) -> "Figure":
-    """Comparison, classification and standardised errors for one wave's emulators: by default, the last wave's."""
+    """Comparison, classification and standardised errors for one wave's emulators.
+
+    Parameters
+    ----------
+    region : Region
+    outputs : list of str, optional
+        Targets, or single cells as `target[label]`.
+    wave : int, optional
+        By default, the last.
+
+    Examples
+    --------
+    >>> lc.plots.validation(region).savefig("validation.png")
+    """
     waves = region.nest.waves
     fitted = [number for number, each in enumerate(waves, 1) if each.diagnostics]
     if wave is not None and whole_number("wave", wave, 1) > len(waves):
@@ -173,7 +201,20 @@ def _errors(axes: "Axes", report: Diagnostics) -> None:
 
 @plot_of(Match)
 def active_inputs(region: Match, *, inputs: Names = None, outputs: Names = None) -> "Figure":
-    """Which inputs each output's latest emulator depends on."""
+    """Which inputs each output's latest emulator depends on.
+
+    Parameters
+    ----------
+    region : Region
+    inputs : list of str, optional
+        Those to show. By default, the most informative.
+    outputs : list of str, optional
+        Targets, or single cells as `target[label]`.
+
+    Examples
+    --------
+    >>> lc.plots.active_inputs(region).savefig("active_inputs.png")
+    """
     newest, axes_names, title = region.nest.newest, region.problem.prior.axes, "Active inputs"
     if not newest:
         return blank(title, NO_EMULATOR)

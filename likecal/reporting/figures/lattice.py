@@ -122,6 +122,16 @@ def lattice(region: Match, *, inputs: Names = None) -> "Figure":
     """Minimum implausibility below the diagonal, and optical depth on and above it.
 
     Optical depth is the share of the other inputs' prior mass that is in the region.
+
+    Parameters
+    ----------
+    region : Region
+    inputs : list of str, optional
+        Those to show. By default, the most informative.
+
+    Examples
+    --------
+    >>> lc.plots.lattice(region).savefig("lattice.png")
     """
     title, cutoff = "Minimum implausibility and optical depth", region.settings.cutoff
     if isinstance(region.problem.prior, StoredJointPrior):

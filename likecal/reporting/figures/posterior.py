@@ -53,7 +53,18 @@ def posterior_inputs(posterior: Result) -> list[Input]:
 
 @plot_of(Result)
 def prior_posterior(posterior: Result, *, inputs: Names = None) -> "Figure":
-    """Each input's prior and posterior density, with the posterior's median and 95% interval."""
+    """Each input's prior and posterior density, with the posterior's median and 95% interval.
+
+    Parameters
+    ----------
+    posterior : Posterior
+    inputs : list of str, optional
+        Those to show. By default, the most informative.
+
+    Examples
+    --------
+    >>> lc.plots.prior_posterior(posterior).savefig("prior_posterior.png")
+    """
     shown, note = most_narrowed(posterior_inputs(posterior), inputs, 25)
     columns = 5 if len(shown) > 16 else 4
     figure, grid = panels(len(shown), columns, 6 / columns)
@@ -91,7 +102,18 @@ def _histogram(axes: "Axes", each: Input, scale: Scale, ess: float) -> Any:
 
 @plot_of(Result)
 def pairs(posterior: Result, *, inputs: Names = None) -> "Figure":
-    """The posterior, two inputs at a time. If the result is reliable, r is their correlation."""
+    """The posterior, two inputs at a time. If the result is reliable, r is their correlation.
+
+    Parameters
+    ----------
+    posterior : Posterior
+    inputs : list of str, optional
+        Those to show. By default, the most informative.
+
+    Examples
+    --------
+    >>> lc.plots.pairs(posterior).savefig("pairs.png")
+    """
     shown, note = most_narrowed(posterior_inputs(posterior), inputs, 5)
     scales = [each.scale(each.bulk(), 0.08) for each in shown]
     figure, grid = corner([each.name for each in shown], scales)
@@ -121,7 +143,18 @@ def _correlation(x: Array, y: Array, weights: Array) -> float:
 
 @plot_of(Result)
 def profile(posterior: Result, *, inputs: Names = None) -> "Figure":
-    """Every run's log-likelihood against each input. The best run in each bin traces the profile from below."""
+    """Every run's log-likelihood against each input. The best run in each bin traces the profile from below.
+
+    Parameters
+    ----------
+    posterior : Posterior
+    inputs : list of str, optional
+        Those to show. By default, the most informative.
+
+    Examples
+    --------
+    >>> lc.plots.profile(posterior).savefig("profile.png")
+    """
     history, title = posterior.history, "Profile log-likelihood"
     values = log_likelihoods(posterior.problem, history.outputs)
     finite = np.isfinite(values)

@@ -33,7 +33,18 @@ SHIFT = "shift of the mean (baseline sd)"
 
 @plot_of(Comparison)
 def sensitivity(sensitivity: Comparison, *, quantities: Names = None) -> "Figure":
-    """How far each input and output moves under each scenario. Over six scenarios are drawn as a heat map."""
+    """How far each input and output moves under each scenario. Over six scenarios are drawn as a heat map.
+
+    Parameters
+    ----------
+    sensitivity : Sensitivity
+    quantities : list of str, optional
+        The inputs and outputs to show. By default, those that move most.
+
+    Examples
+    --------
+    >>> lc.plots.sensitivity(sensitivity).savefig("sensitivity.png")
+    """
     table, verdicts = sensitivity.table, sensitivity.verdicts
     shifts, ratios = (table[name].to_numpy(float).reshape(len(verdicts), -1)[1:] for name in ("shift", "sd_ratio"))
     names = list(table["quantity"][: shifts.shape[1]])

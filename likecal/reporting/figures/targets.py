@@ -63,7 +63,7 @@ def fit(posterior: Result, *, outputs: Names = None) -> "Figure":
     rng, tables, paths = posterior.rng("fit plot", None), [], {}
     rows = posterior.resample(400, rng)
     for name, target in _with_data(posterior.problem).items():
-        drawn = posterior.sample.one_randomisation(name, rows[: max(40, 2_000_000 // len(target.labels))], rng)
+        drawn = posterior.sample.one_replicate(name, rows[: max(40, 2_000_000 // len(target.labels))], rng)
         paths[name] = target.values(drawn)[:, 0]
         low, middle, high = np.quantile(paths[name], [0.025, 0.5, 0.975], axis=0)
         values = {"observed": target.estimate, "simulated": middle, "low": low, "high": high}
@@ -78,7 +78,15 @@ def fit(posterior: Result, *, outputs: Names = None) -> "Figure":
 def error_bars(pilot: Trial, *, outputs: Names = None) -> "Figure":
     """The nested error bars that each λ implies, with the pilot's best run beside them.
 
-    `outputs` names targets, or single cells as `target[label]`.
+    Parameters
+    ----------
+    pilot : Pilot
+    outputs : list of str, optional
+        Targets, or single cells as `target[label]`.
+
+    Examples
+    --------
+    >>> lc.plots.error_bars(pilot).savefig("error_bars.png")
     """
     _with_data(pilot.problem)
     figure, note, key = _draw(pilot.problem, pilot.table, outputs, set(), "pilot run", {})

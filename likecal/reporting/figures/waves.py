@@ -88,7 +88,18 @@ def _wave_key(region: Match) -> dict[str, Any]:
 
 @plot_of(Match)
 def wave_outputs(region: Match, *, outputs: Names = None) -> "Figure":
-    """Each wave's simulated outputs, against the values that match the target."""
+    """Each wave's simulated outputs, against the values that match the target.
+
+    Parameters
+    ----------
+    region : Region
+    outputs : list of str, optional
+        Targets, or single cells as `target[label]`.
+
+    Examples
+    --------
+    >>> lc.plots.wave_outputs(region).savefig("wave_outputs.png")
+    """
     title = "Outputs against targets, by wave"
     if region.history.failed.all():
         return blank(title, NO_RUNS)
@@ -129,7 +140,18 @@ def _corner_of_runs(
 
 @plot_of(Match)
 def input_pairs(region: Match, *, inputs: Names = None) -> "Figure":
-    """Where each wave's runs were made, two inputs at a time."""
+    """Where each wave's runs were made, two inputs at a time.
+
+    Parameters
+    ----------
+    region : Region
+    inputs : list of str, optional
+        Those to show. By default, the most informative.
+
+    Examples
+    --------
+    >>> lc.plots.input_pairs(region).savefig("input_pairs.png")
+    """
     shown, note = most_narrowed(region_inputs(region), inputs, 4)
     history, key = region.history, _wave_key(region)
     values = history.inputs[:, [each.column for each in shown]]
@@ -148,7 +170,18 @@ def input_pairs(region: Match, *, inputs: Names = None) -> "Figure":
 
 @plot_of(Match)
 def output_pairs(region: Match, *, outputs: Names = None) -> "Figure":
-    """Each wave's outputs, two at a time. Where no run can reach the crossing of two bands, the targets conflict."""
+    """Each wave's outputs, two at a time. Where no run can reach the crossing of two bands, the targets conflict.
+
+    Parameters
+    ----------
+    region : Region
+    outputs : list of str, optional
+        Targets, or single cells as `target[label]`.
+
+    Examples
+    --------
+    >>> lc.plots.output_pairs(region).savefig("output_pairs.png")
+    """
     title = "Runs, in pairs of outputs"
     if region.history.failed.all():
         return blank(title, NO_RUNS)
@@ -166,7 +199,16 @@ def output_pairs(region: Match, *, outputs: Names = None) -> "Figure":
 
 @plot_of(Match)
 def space_removed(region: Match) -> "Figure":
-    """How much of the region before it each wave would remove, at other cut-offs."""
+    """How much of the region before it each wave would remove, at other cut-offs.
+
+    Parameters
+    ----------
+    region : Region
+
+    Examples
+    --------
+    >>> lc.plots.space_removed(region).savefig("space_removed.png")
+    """
     nest, cutoff, title = region.nest, region.settings.cutoff, "Space removed against the cut-off"
     cutting = [place for place, wave in enumerate(nest.waves) if wave.checks and not nest.cloud_after(place).empty]
     if not cutting:
@@ -184,7 +226,16 @@ def space_removed(region: Match) -> "Figure":
 
 @plot_of(Match)
 def volume(region: Match) -> "Figure":
-    """The prior mass that is left after each wave."""
+    """The prior mass that is left after each wave.
+
+    Parameters
+    ----------
+    region : Region
+
+    Examples
+    --------
+    >>> lc.plots.volume(region).savefig("volume.png")
+    """
     figure, (axes,) = panels(1, 1, 2.7)
     volumes = np.r_[0.0, region.waves["log10_volume"] if region.nest.waves else []]
     left = np.flatnonzero(np.isfinite(volumes))

@@ -1,4 +1,4 @@
-"""How well the posterior's runs fit each source."""
+"""How well the posterior's runs fit each target."""
 
 from dataclasses import dataclass
 
@@ -9,11 +9,11 @@ from likecal.arrays import Array, Outputs
 from likecal.problem.definition import Definition, map_runs, replicate_means, replicate_weights
 
 POOR_FIT = 1e-3  # the chance of so large a deviance, were the model right
-NO_MATCH_TYPICAL, NO_MATCH_WORST = 4.0, 8.0  # standard deviations, over a source's cells and in any one
+NO_MATCH_TYPICAL, NO_MATCH_WORST = 4.0, 8.0  # standard deviations, over a target's cells and in any one
 
 
 @dataclass(frozen=True, eq=False)
-class SourceFit:
+class TargetFit:
     name: str
     labels: tuple[str, ...]
     residuals: Array  # each cell's posterior mean residual, in standard deviations of data, simulator and discrepancy
@@ -41,7 +41,7 @@ class SourceFit:
         return f"{self.name!r} ({cell} comes out {size}too {'high' if self.residuals[worst] > 0 else 'low'})"
 
 
-def source_fits(problem: Definition, runs: list[Outputs], weights: Array, matched: bool) -> list[SourceFit]:
+def target_fits(problem: Definition, runs: list[Outputs], weights: Array, matched: bool) -> list[TargetFit]:
     """If no run `matched` all the hard bounds at once, those that most runs miss take the blame."""
     fits, shares = [], replicate_weights(problem, runs)
     for name, target in problem.targets.items():
@@ -51,5 +51,5 @@ def source_fits(problem: Definition, runs: list[Outputs], weights: Array, matche
         residuals = weights @ np.clip(replicate_means(target.residuals, outputs, shares), -1e100, 1e100)
         met = matched or not target.hard or weights @ np.isfinite(map_runs(target.log_likelihood, outputs)) > 0.75
         labels = tuple(label for label, present in zip(target.labels, target.present, strict=True) if present)
-        fits.append(SourceFit(name, labels, residuals, target.hard, bool(met)))
+        fits.append(TargetFit(name, labels, residuals, target.hard, bool(met)))
     return fits
