@@ -76,7 +76,9 @@ def components() -> list[Any]:
     weeks = weeks.assign(t=weeks["t1"] - pd.Timedelta(days=7), n=7 * weeks["n"]).set_index(["t", "t1"])
     # A component averages over its rows, so its weight is their number.
     return [
-        ss.BetaBinomial("prevalence", surveys.set_index("t"), extractor("n_infected", AGENTS), "prevalent", len(surveys)),
+        ss.BetaBinomial(
+            "prevalence", surveys.set_index("t"), extractor("n_infected", AGENTS), "prevalent", len(surveys)
+        ),
         ss.GammaPoisson("incidence", weeks, extractor("new_infections", AGENTS), "incident", len(weeks)),
     ]
 

@@ -24,7 +24,7 @@ from likecal.surrogate.checked.posterior import Checked, design_alpha
 
 MOST_DIRECTIONS = 60  # of the residuals, that the regression sees
 CASES_A_TERM, DONORS = 4, 100  # effective numbers of runs that are fitted, and that are borrowed
-MOST_FITTED = 1500
+MOST_FITTED, FEWEST_COMPLETE = 1500, 20
 MOST_MOVED = 20_000  # values in an output
 AT_A_LIMIT = 0.05  # an extreme that this share of runs reach is a limit, such as 0 or the population's size
 
@@ -127,11 +127,12 @@ def conditional_runs(problem: Definition, history: History, checked: Checked, rn
     cases, x = replicates(problem, history), problem.prior.coordinates(checked.cube)
     covariance = np.atleast_2d(np.cov(x.T)) / design_alpha(x.shape[1]) + 1e-14 * np.eye(x.shape[1])
     frame = frame_for(cases, {"centre": x.mean(0), "covariance": covariance})
-    inside, terms, residuals = flat_top(frame.ratio(cases.x)), frame.terms(cases.x), _standard(cases)
+    inside = flat_top(frame.ratio(cases.x)) * _complete(history)[cases.runs]
+    terms, residuals = frame.terms(cases.x), _standard(cases)
     weights = _tempered(
         inside, cases.misfit, CASES_A_TERM * (terms.shape[1] + min(residuals.shape[1], MOST_DIRECTIONS))
     )
-    fitted = np.argsort(-weights, kind="stable")[:MOST_FITTED]
+    fitted = np.argsort(-weights, kind="stable")[: min(MOST_FITTED, np.count_nonzero(inside))]
     weights = weights[fitted] / weights[fitted].sum()
     directions = np.linalg.svd(residuals[fitted] * np.sqrt(weights)[:, None], full_matrices=False)[2][:MOST_DIRECTIONS]
     both = np.hstack([terms, residuals @ directions.T])
@@ -153,6 +154,13 @@ def conditional_runs(problem: Definition, history: History, checked: Checked, rn
     matched = all((np.abs(each).mean(0) <= 1).all() for each in hard)
     borrowed = [history.outputs[row] or {} for row in np.unique(rows)]
     return ConditionalRuns(problem, rows, checked.cube, checked.inputs, outputs, equal, matched, borrowed)
+
+
+def _complete(history: History) -> Array:
+    """Which runs have all the last one's outputs, if enough do. Those that were made elsewhere may have only targets."""
+    names = next(outputs for outputs in reversed(history.outputs) if outputs).keys()
+    complete = np.array([names <= (outputs or {}).keys() for outputs in history.outputs])
+    return complete | (complete.sum() < FEWEST_COMPLETE)
 
 
 def _standard(cases: CaseTable) -> Array:

@@ -92,7 +92,7 @@ class Job:
     def adopt(self, history: History) -> None:
         """Take in runs that were made elsewhere, under new ids. A batch that is here already is passed over.
 
-        They get no weight, so their shelved outputs are never needed, and stay where they are.
+        They get no weight and lend no outputs that others have, so their shelved ones stay where they are.
         """
         track = self._track
         for batch in history.batches:

@@ -47,7 +47,9 @@ def test_a_calibration_in_a_region_summarises_and_predicts_them(tmp_path):
 
     problem, store = lc.Problem(simulate, {"a": (0, 1)}, {"y": lc.Normal(0.4, 0.1)}), tmp_path / "results"
     region = lc.history_match(problem, waves=1, points=20, store=store)
-    posterior = lc.calibrate(problem, 30, region=region, store=store)
+    emulated = lc.calibrate(problem, 30, region=region, basis="emulator")
+    assert emulated.summary("daily")["mean"].to_numpy() == pytest.approx(0.4, abs=0.01)
+    posterior = lc.calibrate(problem, 30, region=region, store=store, basis="runs")
     assert posterior.summary("daily")["mean"].to_numpy() == pytest.approx(posterior.summary().loc["a", "mean"])
     predicted = posterior.predict(draws=5)
     assert (predicted["daily[59]"] == predicted["y"]).all()

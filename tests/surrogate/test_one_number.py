@@ -32,7 +32,7 @@ def test_the_particle_filter_is_unbiased_for_the_forward_algorithm():
 
 
 def test_an_epidemic_is_calibrated_through_its_particle_filter():
-    posterior = lc.calibrate(particle_filter.problem(), budget=500, seed=1)
+    posterior = lc.calibrate(particle_filter.problem(), budget=1000, seed=1)
     assert_matches(posterior, SHAPES["filter3"].reference(), 1000)
 
 

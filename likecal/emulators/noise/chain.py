@@ -41,6 +41,9 @@ class Series:
     def take(self, rows: Array) -> "Series":
         return replace(self, x=self.x[rows], residuals=self.residuals[:, rows], noise=self.noise[:, rows])
 
+    def redrawn(self, rng: np.random.Generator) -> "Series":
+        return replace(self, noise=pseudo_noise(self.hard, self.noise.shape, rng))
+
     def unshifted(self) -> "Series":
         return replace(self, **{name: getattr(self, name)[:1] for name in ("residuals", "shifts", "noise", "usable")})
 
@@ -49,6 +52,10 @@ class Series:
         """Two copies of the pseudo-data: (2, shifts × cases, cells)."""
         residuals, noise = (part.reshape(-1, len(self.hard)) for part in (self.residuals, self.noise))
         return np.stack([residuals + noise, residuals - noise])
+
+
+def pseudo_noise(hard: Array, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+    return np.where(hard, rng.uniform(-1, 1, shape), rng.standard_normal(shape))
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from likecal.arrays import Array, Outputs
-from likecal.emulators.noise.chain import Series
+from likecal.emulators.noise.chain import Series, pseudo_noise
 from likecal.emulators.noise.frame import Frame, flat_top, softened
 from likecal.history import History
 from likecal.problem.definition import Definition
@@ -114,7 +114,7 @@ def as_series(cases: CaseTable, frame: Frame, rough: bool, rng: np.random.Genera
         usable.append(np.repeat([not shift or _usable(cases, block, shift * size, moving) for block in blocks], widths))
     owners = np.repeat([list(targets).index(block.name) for block in blocks], widths)
     hard, shape = np.array([target.hard for target in targets.values()])[owners], (len(shifts), *layers[0].shape)
-    noise = np.where(hard, rng.uniform(-1, 1, shape), rng.standard_normal(shape))
+    noise = pseudo_noise(hard, shape, rng)
     series = Series(cases.x, np.array(layers), shifts, noise, owners, hard, np.array(usable))
     neglected = np.zeros(len(cases.x)) + sum(block.neglected for block in blocks)
     return series, sum(block.constant for block in blocks), neglected

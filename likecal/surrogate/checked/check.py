@@ -53,13 +53,17 @@ class CheckResult:
 
 
 def check(x: Array, refits: Array, held_out: HeldOut, data_scores: Callable[[Array], Array]) -> CheckResult:
-    """`x` holds draws from the emulator's posterior, and `refits` each refit's log-likelihood there, less its own."""
+    """`x` holds draws from the emulator's posterior, and `refits` each refit's log-likelihood there, less its own.
+
+    The refits come as (repeats, folds, draws). Each repeat gives a jackknife, and their variances are averaged.
+    """
     centre, scale = x.mean(0), x.std(0) + 1e-300
     standard, dim = (x - centre) / scale, x.shape[1]
     variances, axes = np.linalg.eigh(standard.T @ standard / len(x))
     whitener = axes / np.sqrt(np.maximum(variances, 1e-12))
     views = np.hstack([standard, standard @ whitener])
-    distances, means, evidence = _jackknife(views, refits)
+    jackknives = zip(*(_jackknife(views, folds) for folds in refits), strict=True)
+    distances, means, evidence = (np.sqrt(np.square(each).mean(0)) for each in jackknives)
     few = slice(1000)
     pulls, *of_shape = _pulls(
         np.column_stack([np.ones(len(x)), views - views.mean(0), (views**2 - (views**2).mean(0)) / 2])[few],

@@ -17,6 +17,10 @@ from likecal.surrogate.checked.survival import Survival, fit_survival
 Focus = dict[str, Array]  # a centre and a covariance, in the emulators' coordinates
 
 FOLDS = 5
+MOST_REPEATS, REPEATED_CELLS = (
+    3,
+    120,
+)  # the fits are repeated with fresh folds and pseudo-data, up to so many cells in all
 BEST_SHARE = 0.3  # of the runs, by their fit, give the first focus
 NEAR_SHARE = 0.35  # of the held-out cases, by their earlier cells, count in the check
 STEADY_PEAK = 0.02  # a standard deviation below which the peak counts as constant
@@ -25,21 +29,21 @@ STEADY_PEAK = 0.02  # a standard deviation below which the peak counts as consta
 @dataclass(frozen=True, eq=False)
 class NoiseEmulator:
     frame: Frame
-    chains: Sequence[Chain]  # their log-likelihoods are averaged
+    chains: Sequence[Sequence[Chain]]  # by repeat and fold. Their log-likelihoods are averaged
     peak: Array  # coefficients of the frame's terms
     survival: Survival
 
     def each(self, x: Array) -> Array:
-        """log E[L] by each chain: (chains, points)."""
+        """log E[L] by each chain: (repeats, folds, points)."""
         terms = self.frame.terms(x)
         shared = terms @ self.peak + self.survival.log_chance(x) - self.frame.wall(x)
-        return np.array([chain.log_likelihood(terms) for chain in self.chains]) + shared
+        return np.array([[chain.log_likelihood(terms) for chain in folds] for folds in self.chains]) + shared
 
     def __call__(self, x: Array) -> Array:
-        return self.each(x).mean(0)
+        return self.each(x).mean((0, 1))
 
     def data_scores(self, x: Array) -> Array:
-        scores = np.mean([chain.data_scores(self.frame.terms(x)) for chain in self.chains], axis=0)
+        scores = np.mean([chain.data_scores(self.frame.terms(x)) for chain in self.chains[0]], axis=0)
         return np.column_stack([scores, np.ones(len(x))])
 
 
@@ -63,18 +67,21 @@ def rough_emulator(cases: CaseTable, focus: Focus, rng: np.random.Generator) -> 
     """One quick fit, which is enough to plan runs by."""
     frame = frame_for(cases, focus)
     series, constant, _ = as_series(cases, frame, True, rng)
-    return _with_rest([fit_chain(frame, series)], cases, series, constant)
+    return _with_rest([[fit_chain(frame, series)]], cases, series, constant)
 
 
 def cross_fitted(cases: CaseTable, focus: Focus, rng: np.random.Generator) -> tuple[NoiseEmulator, HeldOut]:
     """A fit for each fold, made without it, and that fold's scores."""
     frame = frame_for(cases, focus)
     series, constant, neglected = as_series(cases, frame, False, rng)
-    fold = (rng.permutation(cases.runs.max() + 1) % FOLDS)[cases.runs]
-    chains = [fit_chain(frame, series.take(fold != place)) for place in range(FOLDS)]
-    found = np.zeros((3, 2, *series.residuals.shape[1:]))
-    for place, chain in enumerate(chains):
-        found[:, :, fold == place] = chain.case_scores(series.take(fold == place))
+    repeats = int(np.clip(REPEATED_CELLS // len(series.hard), 1, MOST_REPEATS))
+    chains, found = [], np.zeros((3, repeats, 2, *series.residuals.shape[1:]))
+    for repeat in range(repeats):
+        drawn, fold = series.redrawn(rng), (rng.permutation(cases.runs.max() + 1) % FOLDS)[cases.runs]
+        chains.append([fit_chain(frame, drawn.take(fold != place)) for place in range(FOLDS)])
+        for place, chain in enumerate(chains[-1]):
+            found[:, repeat][:, :, fold == place] = chain.case_scores(drawn.take(fold == place))
+    found = found.reshape(3, -1, *found.shape[3:])
     return _with_rest(chains, cases, series, constant), _held_out(frame, cases, series, found, neglected)
 
 
@@ -87,7 +94,7 @@ def _held_out(frame: Frame, cases: CaseTable, series: Series, found: Array, negl
     neglected = neglected - np.average(neglected, weights=near)
     columns = zip(errors, (neglected, 0 * neglected, neglected), strict=True)
     parts = [np.column_stack([(weights * each).sum(0) / total, extra]) for each, extra in columns]
-    return HeldOut(cases.x, cases.runs, np.column_stack([total / 2, near]), *parts)
+    return HeldOut(cases.x, cases.runs, np.column_stack([total / len(scores), near]), *parts)
 
 
 def _near(far: Array, inside: Array) -> Array:
@@ -98,8 +105,8 @@ def _near(far: Array, inside: Array) -> Array:
     return inside[:, None] * flat_top(far / (radius + 1e-300))
 
 
-def _with_rest(chains: list[Chain], cases: CaseTable, series: Series, constant: float) -> NoiseEmulator:
-    frame = chains[0].frame
+def _with_rest(chains: list[list[Chain]], cases: CaseTable, series: Series, constant: float) -> NoiseEmulator:
+    frame = chains[0][0].frame
     peak = _peak(frame, cases, series)
     peak[0] += constant
     finished = cases.x[np.unique(cases.runs, return_index=True)[1]]
