@@ -12,11 +12,12 @@ ROOT = Path(__file__).parents[1]
 LINK = re.compile(r"(?<=\]\()(?!https?:|#)[^)#]+")
 
 project, release, html_title = "likecal", __version__, "likecal"
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/*.rst", "case_studies/*/README.md"]
+include_patterns = ["README.md", "docs/*.md", "docs/*.ipynb", "docs/*.rst", "case_studies/*/README.md"]
 exclude_patterns = [".*", "build", "results"]
 myst_heading_anchors = 4
+nb_execution_mode = "off"  # the notebook holds its results, and a test runs it
 default_role = "code"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
@@ -32,7 +33,7 @@ def _contents(readme: str) -> str:
     """The sidebar has every page: those that the README names in its order, and then the others."""
     text = ""
     for caption, pattern in (
-        ("Manual", "docs/*.md"),
+        ("Manual", "docs/*.[im][pd]*"),  # pages and notebooks
         ("Reference", "docs/*.rst"),
         ("Case studies", "case_studies/*/*.md"),
     ):

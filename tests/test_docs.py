@@ -1,12 +1,17 @@
-"""Every Python block of the README and the manual runs, and every link leads somewhere."""
+"""Every Python block of the README and the manual runs, as does every docstring's example, and every link works."""
 
+import doctest
 import inspect
+import json
 import re
+import shutil
+import textwrap
 from pathlib import Path
 
 import pytest
 
 import likecal as lc
+from likecal.cli.main import main
 from likecal.problem.target import Target
 
 ROOT = Path(__file__).parent.parent
@@ -40,3 +45,41 @@ def test_every_public_name_is_in_the_reference():
     members = [name for cls in classes for name in dir(cls) if not name.startswith("_")]
     missing = [name for name in (*lc.__all__, *members) if not re.search(rf"\b{name}\b", reference)]
     assert not missing
+
+
+def test_the_tutorial_runs_and_reaches_its_decision(tmp_path, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "docs" / "clinic_visits.csv", tmp_path)
+    cells, namespace = json.loads((ROOT / "docs" / "tutorial.ipynb").read_text("utf-8"))["cells"], {}
+    for cell in (cell for cell in cells if cell["cell_type"] == "code"):
+        exec("".join(cell["source"]), namespace)
+    summary, overrun = namespace["posterior"].summary(), (namespace["busiest"] > 150).mean()
+    assert (abs(summary["mean"] - [1.7, 4, 0.3]) < 3 * summary["sd"]).all()
+    assert overrun["20%"] > 0.1 > overrun["30%"]
+    assert sum("image/png" in output.get("data", {}) for cell in cells for output in cell.get("outputs", [])) == 3
+
+
+def public_callables():
+    named = {name: getattr(lc, name) for name in lc.__all__ if name != "plots"}
+    yield from named.items()
+    yield from ((name, getattr(lc.plots, name)) for name in lc.plots.__all__)
+    yield "from_interval", lc.Normal.from_interval
+    for cls in (each for each in named.values() if inspect.isclass(each) and not issubclass(each, Target)):
+        yield from ((name, each) for name, each in vars(cls).items() if inspect.isfunction(each) and name[0] != "_")
+
+
+def test_every_public_name_has_its_parameters_and_an_example_that_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["init", "my_study"]) == 0
+    preamble = (ROOT / "docs" / "reference.rst").read_text("utf-8").split("synthetic::")[1].split("\n.. ")[0]
+    exec(textwrap.dedent(preamble), given := {})
+    for name, each in public_callables():
+        text, namespace = inspect.getdoc(each), dict(given)
+        own = each if inspect.isroutine(each) else vars(each).get("__init__", lambda: None)
+        described = text.partition("Parameters\n")[2].partition("Examples\n")[0]
+        for parameter in set(inspect.signature(own).parameters) - {"self"}:
+            assert re.search(rf"^\S.*\b{parameter}\b|^{parameter}\b", described, re.MULTILINE), (name, parameter)
+        examples = doctest.DocTestParser().get_examples(text)
+        assert examples, name
+        exec("".join(example.source for example in examples), namespace)

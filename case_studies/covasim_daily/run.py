@@ -49,14 +49,16 @@ def compare(data: pd.DataFrame, fresh: pd.DataFrame) -> Figure:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--budget", type=int, default=1000)
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--out", type=Path, default=Path("results/covasim_daily"))
     args = parser.parse_args()
     data = simulate(TRUTH, np.random.default_rng(1))
-    problem = lc.Problem(simulate, PRIORS, {name: lc.Poisson(data[name]) for name in data})
-    posterior = lc.calibrate(problem, args.budget, seed=1, store=args.out, workers=args.workers)
-    print(posterior, f"The truth: {TRUTH}", sep="\n")
+    # The defaults first. Their warning then calls for a smaller pseudo-count, under which the stored runs are reused.
+    for pseudo_count, budget in (1, 500), (0.25, 1000):
+        targets = {name: lc.Poisson(data[name], pseudo_count=pseudo_count) for name in data}
+        problem = lc.Problem(simulate, PRIORS, targets)
+        posterior = lc.calibrate(problem, budget, seed=1, store=args.out, workers=args.workers)
+        print(f"\nWith a pseudo-count of {pseudo_count}; the truth is {TRUTH}", posterior, sep="\n")
     posterior.save(args.out)
     compare(data, posterior.predict(draws=FRESH_RUNS, workers=args.workers)).savefig(args.out / "fresh.png", dpi=100)
 

@@ -19,7 +19,7 @@ import likecal as lc
 HERE = Path(__file__).parent
 STUDY = tomllib.loads((HERE / "calibration.toml").read_text("utf-8"))
 PRIORS = {name: tuple(bounds) for name, bounds in STUDY["priors"].items()}
-BUDGET, ESS = STUDY["calibration"]["budget"], STUDY["calibration"]["ess"]
+BUDGET, ESS = STUDY["calibration"]["budget"], 100  # for coverage, each calibration stops as soon as it is reliable
 TRUTH = {"beta": 0.055, "days_infectious": 7.0, "first_cases": 8.0}
 SURVEYS, TESTED = pd.date_range("2024-01-17", periods=5, freq="14D", name="date"), 200
 WEEKS, FOLLOWED = pd.date_range("2024-01-14", periods=10, freq="W", name="week_ending"), 500

@@ -157,7 +157,7 @@ def conditional_runs(problem: Definition, history: History, checked: Checked, rn
 
 
 def _complete(history: History) -> Array:
-    """Which runs have all the last one's outputs, if enough do. Those that were made elsewhere may have only targets."""
+    """Which runs have all the last one's outputs, if enough do. Imported ones may have only the targets."""
     names = next(outputs for outputs in reversed(history.outputs) if outputs).keys()
     complete = np.array([names <= (outputs or {}).keys() for outputs in history.outputs])
     return complete | (complete.sum() < FEWEST_COMPLETE)

@@ -101,14 +101,14 @@ def beyond_old_prior(problem: Definition, runs: WeightedRuns) -> Iterator[str]:
                 yield f"the new prior of {name!r} reaches past {bound:.4g}, where only a new calibration can make runs"
 
 
-def extension_advice(original: Definition, revised: Definition, runs_used: int) -> str:
+def extension_advice(original: Definition, revised: Definition, runs_used: int, more: int | None) -> str:
     """How to add runs for a revised problem, in Python and, if only λs changed, as a command."""
     lams = {
         name: np.asarray(target.lam).tolist()
         for name, target in revised.targets.items()
         if isinstance(target, CountTarget) and np.any(target.lam != getattr(original.targets[name], "lam", None))
     }
-    more = max(runs_used // 2, 200)
+    more = more or max(runs_used // 2, 200)
     if not lams or aim_of(revise(original, lams)) != aim_of(revised) or any(np.ndim(lam) for lam in lams.values()):
         return f"Add runs for them with .extend({more}) on this posterior, or a larger budget."
     flags = " ".join(f"--lam {shlex.quote(f'{name}={lam:g}')}" for name, lam in lams.items())

@@ -11,6 +11,7 @@ import numpy as np
 
 from likecal.arrays import Array
 from likecal.history import History
+from likecal.posterior.conditional import ConditionalRuns
 from likecal.posterior.series import count_step, looks_cumulative, neighbour_correlation
 from likecal.posterior.verdict import Finding
 from likecal.posterior.weighted_runs import WeightedRuns
@@ -151,10 +152,12 @@ def _pseudo_count(fit: _Fit, ess: float) -> Iterator[Finding]:
     if surely.max() > MOVED:
         moved = int(surely.argmax())
         lower = f", or give pseudo_count={FAIR_PSEUDO_COUNT}" * (target.pseudo_count > FAIR_PSEUDO_COUNT)
+        size = f" by roughly {abs(shifts[moved]):.1f} posterior standard deviations"
+        size *= not isinstance(runs, ConditionalRuns)  # whose outputs are too approximate to show more than the sign
         yield Finding(
             f"The pseudo-count of {fit.name!r} moves {runs.problem.inputs[moved]!r} "
-            f"{'up' if shifts[moved] > 0 else 'down'} by roughly {abs(shifts[moved]):.1f} posterior standard "
-            f"deviations: smoothing adds {target.pseudo_count:g} to each simulated count, and these counts are small "
+            f"{'up' if shifts[moved] > 0 else 'down'}{size}: "
+            f"smoothing adds {target.pseudo_count:g} to each simulated count, and these counts are small "
             "beside that. Have the simulator return the expected values that it draws them from, and use "
             f"expected=True. Failing that, join cells into larger counts{lower}."
         )

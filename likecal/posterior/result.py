@@ -21,7 +21,7 @@ from likecal.posterior.emulator_draws import EmulatorDraws
 from likecal.posterior.failures import as_finished, failure_note
 from likecal.posterior.notices import notices
 from likecal.posterior.target_fit import TargetFit, target_fits
-from likecal.posterior.verdict import Finding, misfit, of_emulator, of_noise, of_weights, sound
+from likecal.posterior.verdict import Finding, misfit, of_emulator, of_noise, of_weights, runs_to_add, sound
 from likecal.posterior.weighted_runs import WeightedRuns, summarise, weighted_runs
 from likecal.problem.definition import Definition, missing_notes
 from likecal.problem.joint import StoredJointPrior
@@ -222,7 +222,9 @@ class Result:
         findings += map(Finding, [*failure_note(self.problem, self.history), *missing_notes(self.problem)])
         findings += notices(self.history, self.sample, self.ess)
         if self.shortfalls:
-            advice = extension_advice(self.study.problem, self.problem, self.runs_used)
+            short = self.basis == "emulator" and self.ess < LEAST_ESS
+            more = runs_to_add(self.ess, self.study.wanted_ess, len(self.history)) if short else None
+            advice = extension_advice(self.study.problem, self.problem, self.runs_used, more)
             text = f"The runs were drawn for other settings, and do not cover these: {'; '.join(self.shortfalls)}."
             findings.insert(0, Finding(f"{text} {advice}", blocking=True))
         return findings

@@ -88,7 +88,7 @@ def of_emulator(checked: Checked, wanted_ess: float | None, runs: int) -> Iterat
     ess, wanted, check = checked.ess, max(LEAST_ESS, wanted_ess or 0), checked.check
     if ess >= wanted:
         return
-    more = f"about {_round_up(runs * (min(1.5 * wanted / max(ess, 1e-9), 5) - 1)):,} more runs"
+    more = f"about {runs_to_add(ess, wanted_ess, runs):,} more runs"
     if checked.cover < 1:
         cause = "Too few runs lie near its posterior, or come near the data, for it to be checked there."
     elif check.bias_error > check.noise_error:
@@ -103,6 +103,11 @@ def of_emulator(checked: Checked, wanted_ess: float | None, runs: int) -> Iterat
         + f"{_short(ess, wanted)} {cause} Add {more}: {MORE_RUNS}.",
         blocking=ess < LEAST_ESS,
     )
+
+
+def runs_to_add(ess: float, wanted_ess: float | None, runs: int) -> int:
+    """To an emulator, whose ESS grows about in proportion to the runs, with half as much again to spare."""
+    return _round_up(runs * (min(1.5 * max(LEAST_ESS, wanted_ess or 0) / max(ess, 1e-9), 5) - 1))
 
 
 def _short(ess: float, wanted: float) -> str:

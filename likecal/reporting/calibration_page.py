@@ -164,13 +164,20 @@ def _batches(posterior: Result) -> PageTable:
         }
         for place, batch in enumerate(posterior.history.batches, 1)
     ]
-    frame = pd.DataFrame(rows)
-    idle = [name for name in ("error after", "unexplored (%)") if frame[name].isna().all()]
+    frame = pd.DataFrame(rows).replace(np.inf, np.nan)
+    frame["share of weight (%)"] *= np.nan if posterior.basis == "emulator" else 1
+    optional = "emulator error", "error after", "unexplored (%)", "share of weight (%)"
+    idle = [name for name in optional if frame[name].isna().all()]
     return table("Batches", frame.drop(columns=idle), " ".join(_batch_notes(posterior, idle)))
 
 
 def _batch_notes(posterior: Result, idle: list[str]) -> Iterator[str]:
-    yield "Only sampled runs get a weight; the rest train the emulator. Its error is in units of log-likelihood."
+    if posterior.basis == "emulator":
+        yield "Every run trains the emulator. The ESS here is that of the weights, which this result does not use."
+    else:
+        yield "Only sampled runs get a weight; the rest train the emulator."
+    if "emulator error" not in idle:
+        yield "The emulator's error is in units of log-likelihood."
     if "error after" not in idle:
         yield "The error after a refinement shows what its runs bought."
     if "unexplored (%)" not in idle:

@@ -118,3 +118,12 @@ def test_imported_runs_outside_the_priors_are_left_out_and_said_so(caplog):
     assert f"{36 - kept} of 36 earlier runs are outside the priors" in caplog.text
     with pytest.raises(lc.LikecalError, match=r"no column for the input\(s\) b"):
         history_from_table(problem._record, table.drop(columns="b"))
+
+
+@pytest.mark.parametrize("column", ["replicate", "randomisation"])
+def test_a_column_numbers_the_rows_of_one_run(column):
+    problem = lc.Problem(None, {"a": (0, 1)}, {"y": lc.Normal(0.5, 0.1)})._record
+    table = pd.DataFrame({"id": [1, 1, 2, 2], column: [2, 1, 1, 2], "a": [0.2, 0.2, 0.6, 0.6], "y": [1, 2, 3, 4]})
+    assert [run["y"].ravel().tolist() for run in history_from_table(problem, table).outputs] == [[2, 1], [3, 4]]
+    with pytest.raises(lc.LikecalError, match="called 'replicate'"):
+        history_from_table(problem, table.drop(columns=column))
