@@ -8,6 +8,7 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 for name in (
     "posteriors",
+    "noisy",
     "one_number",
     "peers",
     "verdict",
@@ -15,6 +16,7 @@ for name in (
     "estimated_errors",
     "scaling",
     "matching",
+    "matching_stress",
     "high_dimensional",
     "throughput",
 ):

@@ -32,6 +32,7 @@ TELLING_SHARE = 0.2  # of the budget; once this much is weighted, the weights' o
 TELLING_ESS = 15  # of a batch, before its efficiency is believed
 WEIGHTED_ALPHA = 0.8  # of the noise emulator's proposal, when it serves the weights
 GROWTH = 0.45  # of a batch, over the runs so far
+TWINNED = 12  # one run in so many repeats another's inputs, which shows the emulator's check what is noise
 ROUGH_RUNS = 60  # for each input; with fewer runs, the noise emulator's proposal is flattened in proportion
 
 
@@ -66,9 +67,11 @@ class BasisPlanner:
         """Whether to plan by the noise emulator. Once it has planned a batch it plans the rest."""
         if self._study.basis != "auto":
             return self._study.basis == "emulator"
-        worth = level.worth
+        worth, last = level.worth, weights.batches[-2:]
         if weights.sizes.sum() > TELLING_SHARE * self._budget:
-            worth = min(worth, 2 * max(batch.ess / len(batch.rows) for batch in weights.batches[-2:]))
+            worth = min(worth, 2 * max(batch.ess / len(batch.rows) for batch in last))
+        if sum(batch.ess for batch in last) >= 2 * TELLING_ESS:  # what runs have given outranks a few replicates
+            worth = max(worth, sum(batch.ess for batch in last) / weights.sizes[-2:].sum())
         return last_notes(history).get("emulator") == "noise" or not self._in_reach(history, weights, worth)
 
     def _in_reach(self, history: History, weights: Weights, worth: float) -> bool:
@@ -120,6 +123,8 @@ class BasisPlanner:
             flat = anneal(from_prior(density, rng), DEFENSIVE_ALPHA * alpha, rng)
             tempered.append(Tempered(flat, anneal(flat, alpha, rng)))
         cube, log_proposal, sampled = propose(tempered, size, "smc", None, rng)
+        rows = np.arange(size) - (np.arange(size) % TWINNED == 1)
+        cube, log_proposal, sampled["outside"] = cube[rows], log_proposal[rows], sampled["outside"][rows]
         notes: Notes = {
             "state": state | {"focus": focus_of(tempered[0].sharp)},
             "emulator": "noise",

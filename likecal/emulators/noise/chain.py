@@ -20,7 +20,7 @@ from likecal.emulators.noise.through_noise import chance_below, log_mean_likelih
 
 RADIUS = 1.5  # of a cell's kernel, over the mean distance of the cases within it; a far cluster is then left out
 FEWEST, MOST = 7.5, 22.0  # times the root of their number, the cases that a kernel holds: it narrows as runs are added
-MOST_CASES = 4000
+MOST_CASES = 4000  # in one cell's fit, or half the runs if that is more
 OWN_LAGS = 6  # the latest cells each have a prior of their own; earlier ones share by target and age
 SINGLE_LAGS = 16  # cells before these enter only as sums over ever longer spans
 EXACT_ESS = 150  # the first cells are corrected by the runs' own likelihoods, for as long as these are worth this
@@ -152,7 +152,8 @@ def _cases(frame: Frame, series: Series, terms: Array, weights: Array, distance:
     place, y = len(relevance), series.residuals[:, :, len(relevance)].ravel()
     each = _kernel(distance, np.outer(series.usable[:, place], weights).ravel())
     by_case = each.mean(0)
-    kept = np.flatnonzero(by_case > 0.02 * by_case.max())[:MOST_CASES]
+    latest_first = np.arange(len(by_case)).reshape(-1, len(terms))[:, ::-1].ravel()  # and the least shifted
+    kept = latest_first[by_case[latest_first] > 0.02 * by_case.max()][: max(MOST_CASES, len(terms) // 2)]
     each = each[:, kept].ravel()
     return Cases(
         frame,

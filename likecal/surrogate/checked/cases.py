@@ -1,6 +1,7 @@
 """Runs as the noise emulator sees them: a row of residuals for each replicate, with its cells in a useful order."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from likecal.history import History
 from likecal.problem.definition import Definition
 from likecal.problem.target import Target
 
-MOST_CASES, MOST_VALUES = 12_000, 3_000_000
+MOST_CASES, MOST_VALUES = 24_000, 3_000_000
 SHIFTS = 0, 1, -1, 2, -2, 3, -3
 LEAST_TO_SHIFT = 6  # cells
 MOST_CELLS, MOST_ROUGH_CELLS = 160, 40  # beyond which neighbours are joined: for the answer, and to plan runs
@@ -31,6 +32,11 @@ class CaseTable:
     peaks: Array
     failed_runs: Array  # those that failed, or that no data could have come from
     failed_x: Array
+
+    @cached_property
+    def points(self) -> Array:
+        """A number for each case, which those at the same inputs share."""
+        return np.unique(self.x, axis=0, return_inverse=True)[1].ravel()
 
     @property
     def joined(self) -> Array:

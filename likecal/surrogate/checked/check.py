@@ -17,6 +17,7 @@ MEAN_OVER_RMS = 0.8  # E|e| / √E[e²] for a normal error
 UNSEEN_BIAS = 0.35  # of the held-out runs' standard error counts as error, for a bias that they are too few to show
 MISSED_REACH = 2.0  # n runs can miss a fault in a share 1 / n of the posterior, which may lie this many sd out
 MOST_SQUARE = 16.0  # of a score
+MOST_DILUTED = 8  # an error that the emulator took for noise is averaged over at most so many cells
 SURE_BIAS = 2.5  # standard errors, beyond which a squared shift counts as bias
 
 
@@ -25,7 +26,7 @@ class HeldOut:
     """The normal scores n of runs that the emulator was not fitted to. From `weights` on, arrays are (cases, cells)."""
 
     x: Array
-    runs: Array  # each case's run, since a run's replicates are not independent
+    runs: Array  # each case's point, since the errors of replicates are not independent
     weights: Array  # how near the case is to the real data
     first: Array  # n, averaged over the data's own noise
     second: Array  # n² − 1, likewise
@@ -80,7 +81,7 @@ def check(x: Array, refits: Array, held_out: HeldOut, data_scores: Callable[[Arr
     varying = held_out.second.any(0)  # the others are no scores, but errors in the log-likelihood itself
     return CheckResult(
         float(np.hypot(noise, MISSED_REACH / np.median(counts))),
-        float(bias),
+        float(np.hypot(bias, MEAN_OVER_RMS * _taken_for_noise(held_out))),
         float(np.sqrt(evidence**2 + pulls[:, 0].sum() ** 2)),
         float(np.median(counts)),
         means[:dim],
@@ -126,6 +127,21 @@ def _pulls(moments: Array, z: Array, data_scores: Array, case_z: Array, held_out
             if errors is not None:
                 pulls[place] += (influence * errors[:, [cell]]) @ ((terms.T * effect) @ moments / len(z))
     return [_by_run(each, held_out.runs) for each in pulls]
+
+
+def _taken_for_noise(held_out: HeldOut) -> float:
+    """The correlation ρ of replicates' scores, beyond chance. The posterior is about 1 + ρ times too thick.
+
+    An emulator that cannot follow the mean widens its noise to match, and its scores look right. But replicates share
+    that error, as they do not share noise. The last half of the cases count, since early ones may crowd into one part.
+    """
+    late, points = np.arange(len(held_out.x)) >= len(held_out.x) // 2, held_out.runs
+    weights = held_out.weights * np.outer(late, held_out.second.any(0))
+    scores = weights * np.clip(held_out.first, -3, 3)
+    products, pairs = (_by_run(each, points) ** 2 - _by_run(each**2, points) for each in (scores, weights))
+    each = (products / (pairs.sum(0) + 1)).sum(1)
+    total, chance = max(each.sum(), 1e-9), SURE_BIAS**2 * each @ each
+    return float(max(total - chance / total, 0) / np.clip(held_out.second.any(0).sum(), 1, MOST_DILUTED))
 
 
 def _worse_view(pulls: Array) -> float:

@@ -6,11 +6,12 @@ import numpy as np
 from scipy.linalg import helmert
 
 from likecal.arrays import Array
-from likecal.emulators.noise.frame import Frame, flat_top
+from likecal.emulators.noise.frame import flat_top
 from likecal.emulators.noise.spectrum import log_worth, traces
 from likecal.history import History
 from likecal.problem.definition import Definition
 from likecal.surrogate.checked.cases import CaseTable, replicates
+from likecal.surrogate.checked.features import Features
 
 # Residuals whose shared noise has less variance than this are lost in the likelihood's own, which is normal with
 # variance 1. So their shape hardly matters, and one covariance describes them.
@@ -33,8 +34,7 @@ def measured(problem: Definition, repeats: History) -> NoiseLevel | None:
     if (~repeats.failed).sum() < 2:
         return None
     cases = replicates(problem, repeats)
-    point = np.unique(cases.x, axis=0, return_inverse=True)[1].ravel()
-    groups = [cases.joined[point == place][:40] for place in np.unique(point)]
+    groups = [cases.joined[cases.points == place][:40] for place in np.unique(cases.points)]
     errors = np.vstack([cases.joined[:0], *(helmert(len(group)) @ group for group in groups if len(group) > 1)])
     if len(errors) < LEAST_FREEDOM:
         return None
@@ -46,10 +46,11 @@ def measured(problem: Definition, repeats: History) -> NoiseLevel | None:
     return NoiseLevel(shared, _of_a_run(problem, repeats, min(log_worth(sizes, 1 + sizes), spread_out)))
 
 
-def worth_near(cases: CaseTable, history: History, frame: Frame, draws: Array) -> float:
-    """The same worth, from the scatter of many runs about a regression on the inputs, at draws from the posterior."""
-    residuals, terms, posterior_terms = cases.joined, frame.terms(cases.x), frame.terms(draws[:500])
-    weights = flat_top(frame.ratio(cases.x)) * flat_top(cases.misfit / (2 * np.median(cases.misfit) + 1e-9))
+def worth_near(cases: CaseTable, history: History, features: Features, draws: Array) -> float:
+    """The same worth, from the scatter of many runs about a regression on the features, at draws from the posterior."""
+    frame, residuals = features.frame, cases.joined
+    terms, posterior_terms = frame.terms(features.values), frame.terms(features.at(draws[:500]))
+    weights = flat_top(frame.ratio(features.values)) * flat_top(cases.misfit / (2 * np.median(cases.misfit) + 1e-9))
     root = np.sqrt(weights)[:, None]
     slopes = np.linalg.lstsq(terms * root, residuals * root, rcond=1e-3)[0]
     errors = (residuals - terms @ slopes) * root / np.sqrt(max(weights.sum() - terms.shape[1], 1))

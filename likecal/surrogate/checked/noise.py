@@ -1,7 +1,8 @@
 """The emulator for noise that is large beside the likelihood's width: the chain rule, fitted round the posterior."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import cycle
 
 import numpy as np
 
@@ -12,11 +13,11 @@ from likecal.emulators.noise.regressions import shrunk_mean
 from likecal.emulators.noise.through_noise import log_mean_likelihood
 from likecal.surrogate.checked.cases import CaseTable, as_series
 from likecal.surrogate.checked.check import MOST_SQUARE, HeldOut
+from likecal.surrogate.checked.features import FOLDS, Features, features_for, folds
 from likecal.surrogate.checked.survival import Survival, fit_survival
 
 Focus = dict[str, Array]  # a centre and a covariance, in the emulators' coordinates
 
-FOLDS = 5
 MOST_REPEATS, REPEATED_CELLS = (
     3,
     120,
@@ -28,23 +29,34 @@ STEADY_PEAK = 0.02  # a standard deviation below which the peak counts as consta
 
 @dataclass(frozen=True, eq=False)
 class NoiseEmulator:
-    frame: Frame
+    frame: Frame  # of the inputs
+    features: Features
     chains: Sequence[Sequence[Chain]]  # by repeat and fold. Their log-likelihoods are averaged
     peak: Array  # coefficients of the frame's terms
     survival: Survival
 
     def each(self, x: Array) -> Array:
         """log E[L] by each chain: (repeats, folds, points)."""
-        terms = self.frame.terms(x)
-        shared = terms @ self.peak + self.survival.log_chance(x) - self.frame.wall(x)
-        return np.array([[chain.log_likelihood(terms) for chain in folds] for folds in self.chains]) + shared
+        shared, seen = self.frame.terms(x) @ self.peak + self.survival.log_chance(x), self.features.terms(x)
+        wall = np.maximum(self.frame.wall(x), np.mean([wall for _, wall in seen], axis=0))
+        logs = [[chain.log_likelihood(terms) for chain, (terms, _) in zip(each, cycle(seen))] for each in self.chains]
+        return np.array(logs) + shared - wall
 
     def __call__(self, x: Array) -> Array:
         return self.each(x).mean((0, 1))
 
+    def beyond_edge(self, x: Array) -> Array:
+        return (self.frame.wall(x) > 0) | (self.features.frame.wall(self.features.at(x)) > 0)
+
+    def strain(self, x: Array) -> float:
+        return self.chains[0][0].strain(self._terms(x))
+
     def data_scores(self, x: Array) -> Array:
-        scores = np.mean([chain.data_scores(self.frame.terms(x)) for chain in self.chains[0]], axis=0)
+        scores = np.mean([chain.data_scores(self._terms(x)) for chain in self.chains[0]], axis=0)
         return np.column_stack([scores, np.ones(len(x))])
+
+    def _terms(self, x: Array) -> Array:
+        return self.features.frame.terms(self.features.at(x))
 
 
 def first_focus(cases: CaseTable) -> Focus:
@@ -66,35 +78,41 @@ def frame_for(cases: CaseTable, focus: Focus) -> Frame:
 def rough_emulator(cases: CaseTable, focus: Focus, rng: np.random.Generator) -> NoiseEmulator:
     """One quick fit, which is enough to plan runs by."""
     frame = frame_for(cases, focus)
-    series, constant, _ = as_series(cases, frame, True, rng)
-    return _with_rest([[fit_chain(frame, series)]], cases, series, constant)
+    features, (series, constant, _) = features_for(cases, frame, False, rng), as_series(cases, frame, True, rng)
+    chain = fit_chain(features.frame, replace(series, x=features.values))
+    return _with_rest(frame, features, [[chain]], cases, series, constant)
 
 
 def cross_fitted(cases: CaseTable, focus: Focus, rng: np.random.Generator) -> tuple[NoiseEmulator, HeldOut]:
     """A fit for each fold, made without it, and that fold's scores."""
     frame = frame_for(cases, focus)
+    features = features_for(cases, frame, True, rng)
     series, constant, neglected = as_series(cases, frame, False, rng)
-    repeats = int(np.clip(REPEATED_CELLS // len(series.hard), 1, MOST_REPEATS))
+    repeats = 1 if features.networks else int(np.clip(REPEATED_CELLS // len(series.hard), 1, MOST_REPEATS))
     chains, found = [], np.zeros((3, repeats, 2, *series.residuals.shape[1:]))
     for repeat in range(repeats):
-        drawn, fold = series.redrawn(rng), (rng.permutation(cases.runs.max() + 1) % FOLDS)[cases.runs]
-        chains.append([fit_chain(frame, drawn.take(fold != place)) for place in range(FOLDS)])
+        drawn = replace(series.redrawn(rng), x=features.values)
+        fold = folds(cases, rng) if features.fold is None else features.fold
+        chains.append([fit_chain(features.frame, drawn.take(fold != place)) for place in range(FOLDS)])
         for place, chain in enumerate(chains[-1]):
             found[:, repeat][:, :, fold == place] = chain.case_scores(drawn.take(fold == place))
-    found = found.reshape(3, -1, *found.shape[3:])
-    return _with_rest(chains, cases, series, constant), _held_out(frame, cases, series, found, neglected)
+    held_out = _held_out(frame, features, cases, series, found.reshape(3, -1, *found.shape[3:]), neglected)
+    return _with_rest(frame, features, chains, cases, series, constant), held_out
 
 
-def _held_out(frame: Frame, cases: CaseTable, series: Series, found: Array, neglected: Array) -> HeldOut:
+def _held_out(
+    frame: Frame, features: Features, cases: CaseTable, series: Series, found: Array, neglected: Array
+) -> HeldOut:
     """What no cell carries is checked as one more, whose errors add to the log-likelihood as they stand."""
     (scores, far, fit), real = found, np.exp(log_mean_likelihood(series.residuals[0], 1e-12, series.hard))
-    weights, near = _near(far, flat_top(frame.ratio(cases.x))), _near_data(frame, cases)
+    inside = flat_top(np.maximum(frame.ratio(cases.x), features.frame.ratio(features.values)))
+    weights, near = _near(far, inside), _near_data(frame, cases)
     total, typical = weights.sum(0) + 1e-300, (weights * fit).sum((0, 1)) / weights.sum((0, 1)) + 1e-100
     errors = scores, np.minimum(scores**2, MOST_SQUARE) - 1, (real - fit) / typical
     neglected = neglected - np.average(neglected, weights=near)
     columns = zip(errors, (neglected, 0 * neglected, neglected), strict=True)
     parts = [np.column_stack([(weights * each).sum(0) / total, extra]) for each, extra in columns]
-    return HeldOut(cases.x, cases.runs, np.column_stack([total / len(scores), near]), *parts)
+    return HeldOut(cases.x, cases.points, np.column_stack([total / len(scores), near]), *parts)
 
 
 def _near(far: Array, inside: Array) -> Array:
@@ -105,13 +123,14 @@ def _near(far: Array, inside: Array) -> Array:
     return inside[:, None] * flat_top(far / (radius + 1e-300))
 
 
-def _with_rest(chains: list[list[Chain]], cases: CaseTable, series: Series, constant: float) -> NoiseEmulator:
-    frame = chains[0][0].frame
+def _with_rest(
+    frame: Frame, features: Features, chains: list[list[Chain]], cases: CaseTable, series: Series, constant: float
+) -> NoiseEmulator:
     peak = _peak(frame, cases, series)
     peak[0] += constant
     finished = cases.x[np.unique(cases.runs, return_index=True)[1]]
     failed = cases.failed_x[:0] if cases.problem.ignores_failures else cases.failed_x
-    return NoiseEmulator(frame, chains, peak, fit_survival(frame, finished, failed))
+    return NoiseEmulator(frame, features, chains, peak, fit_survival(frame, finished, failed))
 
 
 def _near_data(frame: Frame, cases: CaseTable) -> Array:

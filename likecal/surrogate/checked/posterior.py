@@ -109,10 +109,13 @@ def fit_checked(problem: Definition, history: History, seed: int, state: State, 
     if level is not None and not level.mild:
         return _by_noise(problem, history, cases, state, sampler, rng)
     fitted, shared_error = _by_outputs(problem, history, cases, state, sampler, rng)
-    if level is not None or shared_error < MILD:
+    allowed = MILD + (0 if level is None else level.shared)
+    if shared_error < allowed:
         return fitted
-    # With no replicates to say otherwise, such errors may be noise, and far from normal.
-    doubted = replace(fitted, checked=replace(fitted.checked, cover=min(fitted.checked.cover, MILD / shared_error)))
+    # Such errors may be noise that is far from normal. Or they are the emulators' own, which they take for noise.
+    doubted = replace(fitted, checked=replace(fitted.checked, cover=min(fitted.checked.cover, allowed / shared_error)))
+    if level is not None:
+        return doubted
     other = _by_noise(problem, history, cases, state, sampler, rng)
     return other if other.checked.ess > max(doubted.checked.ess, WORTH_SHOWING) else doubted
 
@@ -144,9 +147,9 @@ def _by_noise(
     found = check(x, each - each.mean(1, keepdims=True), held_out, emulator.data_scores)
     frame = emulator.frame
     cover = _runs_round(cases, x, 2 / design_alpha(frame.dim)) / (NOISE_RUNS[0] + NOISE_RUNS[1] * frame.dim)
-    cover = min(cover, MOST_BEYOND_EDGE / max(float(np.mean(frame.wall(x) > 0)), 1e-9))
-    cover = min(cover, MOST_STRAIN / max(emulator.chains[0][0].strain(frame.terms(x)), 1e-9))
-    run_worth = worth_near(cases, history, frame, x)
+    cover = min(cover, MOST_BEYOND_EDGE / max(float(emulator.beyond_edge(x).mean()), 1e-9))
+    cover = min(cover, MOST_STRAIN / max(emulator.strain(x), 1e-9))
+    run_worth = worth_near(cases, history, emulator.features, x)
     checked = Checked(
         "noise",
         cube,
