@@ -1,4 +1,4 @@
-"""A small neural network, which follows a thin, curved ridge in many inputs, and its kinks, where a quadratic cannot."""
+"""A small neural network, which follows thin, curved ridges and kinks in many inputs, where a quadratic cannot."""
 
 from dataclasses import dataclass
 

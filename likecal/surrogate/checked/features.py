@@ -1,6 +1,6 @@
 """What the chain rule is given: the inputs, and perhaps a network's predictions of the residuals.
 
-A regression that cannot follow the mean takes its own error for noise, and its posterior is then too thick. That happens
+A regression that cannot follow the mean takes its own error for noise, and its posterior is too thick. That happens
 with many inputs, of which the data fix curved combinations. So a network is tried, and used if it predicts better.
 """
 

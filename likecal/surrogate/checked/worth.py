@@ -5,6 +5,7 @@ import numpy as np
 from likecal.history import History
 from likecal.problem.definition import Definition
 from likecal.surrogate.checked.cases import replicates
+from likecal.surrogate.checked.features import Features
 from likecal.surrogate.checked.level import worth_near
 from likecal.surrogate.checked.noise import first_focus, frame_for
 from likecal.surrogate.checked.posterior import can_check, noise_level
@@ -21,7 +22,7 @@ def run_worth(problem: Definition, history: History) -> float:
     if level is not None and not level.mild:
         cases = replicates(problem, history)
         best = cases.x[cases.misfit.argsort()[:BEST_RUNS]]
-        return worth_near(cases, history, frame_for(cases, first_focus(cases)), best)
+        return worth_near(cases, history, Features(frame_for(cases, first_focus(cases)), cases.x), best)
     sampled = history.only("sample").batches
     notes = sampled[-1].plan.notes if sampled else {}
     limit = max(notes.get("noise_limit", 1.0), 1e-9)
