@@ -52,7 +52,8 @@ def features_for(cases: CaseTable, frame: Frame, every_fold: bool, rng: np.rando
     (y, weights), fold, seed = _components(cases), folds(cases, rng), rng.integers(2**63)
 
     def without(place: int) -> Network:  # they start alike, so that they differ by their runs alone
-        return fit_network(*(part[fold != place] for part in (cases.x, y, weights)), np.random.default_rng(seed))
+        rows = fold != place
+        return fit_network(cases.x[rows], y[rows], weights[rows], np.random.default_rng(seed))
 
     networks = [without(0)]
     values = networks[0](cases.x)
