@@ -100,7 +100,7 @@ class Posterior(Handle[Result]):
         return self._record.draws(size, seed=seed)
 
     def emulated_draws(self, size: int = 4000, *, seed: int | None = None) -> pd.DataFrame:
-        """Fresh draws from the emulator. Only on the emulator basis does `reliable` vouch for them.
+        """Draws from the emulator. Only on the emulator basis does `reliable` vouch for them.
 
         Parameters
         ----------

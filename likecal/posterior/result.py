@@ -125,10 +125,11 @@ class Result:
         return self.problem.prior.frame(self.sample.inputs[self.resample(size, self.rng("draws", seed))])
 
     def emulated_draws(self, size: int = 4000, *, seed: int | None = None) -> pd.DataFrame:
-        prior = self.problem.prior
-        table = prior.frame(
-            prior.to_inputs(self.emulated.sample(whole_number("size", size, 1), self.rng("emulated draws", seed)))
-        )
+        prior, size = self.problem.prior, whole_number("size", size, 1)
+        if self.basis == "emulator" and seed is None and size <= len(self.checked.inputs):
+            table = prior.frame(self.checked.inputs[:size].copy())  # they are in random order
+        else:
+            table = prior.frame(prior.to_inputs(self.emulated.sample(size, self.rng("emulated draws", seed))))
         table.attrs["uncorrected"] = True
         return table.rename_axis("uncorrected draw")
 
