@@ -17,16 +17,19 @@ from likecal.surrogate.checked.features import Features
 # variance 1. So their shape hardly matters, and one covariance describes them.
 MILD = 0.7
 LEAST_FREEDOM = 4
+DOUBT = 12  # with this many degrees of freedom, a measurement must be twice MILD to be believed
 
 
 @dataclass(frozen=True)
 class NoiseLevel:
     shared: float  # tr Σ² / tr Σ of the residuals: the variance of the noise that cells share
     worth: float  # E[L]² / E[L²]: the most that a run can add to the ESS
+    freedom: int
 
     @property
     def mild(self) -> bool:
-        return self.shared < MILD
+        """Few runs measure noise roughly. They get the benefit of the doubt, since mild noise is measured again."""
+        return self.shared < MILD * (1 + DOUBT / self.freedom)
 
 
 def measured(problem: Definition, repeats: History) -> NoiseLevel | None:
@@ -43,7 +46,7 @@ def measured(problem: Definition, repeats: History) -> NoiseLevel | None:
     # So few runs pile the noise into as few directions. The same total in directions of the shared size does not.
     even = max(shared, 1e-3)
     spread_out = trace / even * log_worth(np.array([even]), np.array([1 + even]))
-    return NoiseLevel(shared, _of_a_run(problem, repeats, min(log_worth(sizes, 1 + sizes), spread_out)))
+    return NoiseLevel(shared, _of_a_run(problem, repeats, min(log_worth(sizes, 1 + sizes), spread_out)), len(errors))
 
 
 def worth_near(cases: CaseTable, history: History, features: Features, draws: Array) -> float:

@@ -109,13 +109,11 @@ def fit_checked(problem: Definition, history: History, seed: int, state: State, 
     if level is not None and not level.mild:
         return _by_noise(problem, history, cases, state, sampler, rng)
     fitted, shared_error = _by_outputs(problem, history, cases, state, sampler, rng)
-    allowed = MILD + (0 if level is None else level.shared)
+    allowed = MILD + (0 if level is None else min(level.shared, MILD))
     if shared_error < allowed:
         return fitted
     # Such errors may be noise that is far from normal. Or they are the emulators' own, which they take for noise.
     doubted = replace(fitted, checked=replace(fitted.checked, cover=min(fitted.checked.cover, allowed / shared_error)))
-    if level is not None:
-        return doubted
     other = _by_noise(problem, history, cases, state, sampler, rng)
     return other if other.checked.ess > max(doubted.checked.ess, WORTH_SHOWING) else doubted
 
