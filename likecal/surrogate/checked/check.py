@@ -14,7 +14,6 @@ from likecal.arrays import Array
 
 DRAW_ERROR = 1.3  # M exact draws have marginals that are out by about this over √M, in Wasserstein distance
 MEAN_OVER_RMS = 0.8  # E|e| / √E[e²] for a normal error
-UNSEEN_BIAS = 0.35  # of the held-out runs' standard error counts as error, for a bias that they are too few to show
 MISSED_REACH = 2.0  # n runs can miss a fault in a share 1 / n of the posterior, which may lie this many sd out
 MOST_SQUARE = 16.0  # of a score
 MOST_DILUTED = 8  # an error that the emulator took for noise is averaged over at most so many cells
@@ -53,10 +52,13 @@ class CheckResult:
         return float(np.hypot(self.noise_error, self.bias_error))
 
 
-def check(x: Array, refits: Array, held_out: HeldOut, data_scores: Callable[[Array], Array]) -> CheckResult:
+def check(
+    x: Array, refits: Array, held_out: HeldOut, data_scores: Callable[[Array], Array], unseen_bias: float
+) -> CheckResult:
     """`x` holds draws from the emulator's posterior, and `refits` each refit's log-likelihood there, less its own.
 
-    The refits come as (repeats, folds, draws). Each repeat gives a jackknife, and their variances are averaged.
+    The refits come as (repeats, folds, draws). Each repeat gives a jackknife, and their variances are averaged. A share
+    `unseen_bias` of the held-out runs' standard error counts as error, for a bias that they are too few to show.
     """
     centre, scale = x.mean(0), x.std(0) + 1e-300
     standard, dim = (x - centre) / scale, x.shape[1]
@@ -74,7 +76,7 @@ def check(x: Array, refits: Array, held_out: HeldOut, data_scores: Callable[[Arr
         held_out,
     )
     bias = MEAN_OVER_RMS * np.sqrt(max(map(_worse_view, (pulls, *of_shape))))
-    unseen = UNSEEN_BIAS * np.sqrt(min((each[:, 1 : 1 + 2 * dim] ** 2).sum(0).mean() for each in (pulls, *of_shape)))
+    unseen = unseen_bias * np.sqrt(min((each[:, 1 : 1 + 2 * dim] ** 2).sum(0).mean() for each in (pulls, *of_shape)))
     noise = np.hypot(MEAN_OVER_RMS * max(distances[:dim].mean(), distances[dim:].mean()), unseen)
     weights = held_out.weights / (held_out.weights.sum(0) + 1e-300)
     counts = 1 / ((_by_run(weights, held_out.runs) ** 2).sum(0) + 1e-300)

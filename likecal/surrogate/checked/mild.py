@@ -11,6 +11,7 @@ from likecal.surrogate.output_mean import OutputMean
 from likecal.surrogate.training import Training
 
 FOLDS = 10
+UNSEEN_BIAS = 0.35  # see `check`
 UNIFORM_VARIANCE = 1 / 3  # of the noise on a residual with bounds
 
 
