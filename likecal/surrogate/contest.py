@@ -18,6 +18,7 @@ LEAST_FRESH = 15  # runs, on which the two are compared
 CONTEST_GROWTH = 1.8  # the contest is held again when the runs have grown by this factor
 GOOD_EFFICIENCY = 0.3  # a leader whose last batch had this ESS a run is not challenged
 GOOD_PREDICTION = 0.1  # nor is one that left only this share of the variance unexplained
+LOST_ERROR, LOST_RUNS = 1000.0, 30  # emulators of the outputs give up at this error, after so many runs an input
 WINNING_SHARE = 0.5  # of the leader's unexplained variance, which a challenger must get below
 
 
@@ -25,6 +26,8 @@ def after_contest(problem: Definition, history: History, settings: Settings, sta
     """The state, with the lead changed if the other emulator would have predicted the last batch much better."""
     plan, runs, contest = history.batches[-1].plan, history.batches[-1].runs, state.get("contest", {})
     leads = contest.get("process_leads", False)
+    if not leads and "outputs" in state and _lost(problem, history):
+        return state | {"contest": {"process_leads": True, "held_at": len(history)}}
     if (
         settings.mean == "constant"
         or not (leads or "outputs" in state)
@@ -50,6 +53,15 @@ def after_contest(problem: Definition, history: History, settings: Settings, sta
         "unexplained": [challenger, leader] if leads else [leader, challenger],
     }
     return state
+
+
+def _lost(problem: Definition, history: History) -> bool:
+    """Emulators that are this far out may still rank wild runs well, so no contest would show it."""
+    batches = history.only("refine", "sample").batches
+    if not batches or batches[-1].plan.stage != "sample" or len(history) < LOST_RUNS * problem.prior.dim:
+        return False
+    notes = batches[-1].plan.notes
+    return notes.get("emulator") == "outputs" and notes.get("emulator_error", 0.0) > LOST_ERROR
 
 
 def unexplained(predicted: Array, found: Array) -> float:

@@ -30,6 +30,7 @@ FEW_PARTICLES = 400  # are enough to find a focus
 LEAST_ALPHA = 0.35
 MOST_ZOOMS, SETTLED = 4, 0.5  # a focus that moves or shrinks by under this share of its size is left there
 WORTH_SHOWING = 20  # the ESS that the noise emulator needs to take over, where the noise has not been measured
+MOST_UNMEASURED = 4  # errors that are more than so many times the measured noise are the emulators' own
 NOISE_RUNS, OUTPUT_RUNS = (25, 15), (10, 2)  # that each emulator needs round its posterior: so many, and more an input
 MOST_STRAIN = 4.0  # standard deviations of the simulator's noise; further out, no run says what its tail is like
 MOST_BEYOND_EDGE = 0.02  # of the draws
@@ -114,6 +115,8 @@ def fit_checked(problem: Definition, history: History, seed: int, state: State, 
         return fitted
     # Such errors may be noise that is far from normal. Or they are the emulators' own, which they take for noise.
     doubted = replace(fitted, checked=replace(fitted.checked, cover=min(fitted.checked.cover, allowed / shared_error)))
+    if level is not None and shared_error > MOST_UNMEASURED * level.shared:
+        return doubted
     other = _by_noise(problem, history, cases, state, sampler, rng)
     return other if other.checked.ess > max(doubted.checked.ess, WORTH_SHOWING) else doubted
 
