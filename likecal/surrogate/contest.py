@@ -18,6 +18,7 @@ LEAST_FRESH = 15  # runs, on which the two are compared
 CONTEST_GROWTH = 1.8  # the contest is held again when the runs have grown by this factor
 GOOD_EFFICIENCY = 0.3  # a leader whose last batch had this ESS a run is not challenged
 GOOD_PREDICTION = 0.1  # nor is one that left only this share of the variance unexplained
+SMALL_ERROR = 1.0  # nor are outputs that have won before, and now err by less than this: what is left is noise
 LOST_ERROR, LOST_RUNS = 1000.0, 30  # emulators of the outputs give up at this error, after so many runs an input
 WINNING_SHARE = 0.5  # of the leader's unexplained variance, which a challenger must get below
 
@@ -34,6 +35,7 @@ def after_contest(problem: Definition, history: History, settings: Settings, sta
         or plan.notes.get("aim") != aim_of(problem)
         or "predicted" not in plan.notes
         or len(history) < CONTEST_GROWTH * contest.get("held_at", 0)
+        or (contest and not leads and plan.notes.get("emulator_error", np.inf) < SMALL_ERROR)
     ):
         return state
     found = log_likelihoods(problem, [run.outputs for run in runs])

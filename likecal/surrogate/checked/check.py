@@ -17,6 +17,7 @@ MEAN_OVER_RMS = 0.8  # E|e| / √E[e²] for a normal error
 MISSED_REACH = 2.0  # n runs can miss a fault in a share 1 / n of the posterior, which may lie this many sd out
 MOST_SQUARE = 16.0  # of a score
 MOST_DILUTED = 8  # an error that the emulator took for noise is averaged over at most so many cells
+UNSEEN_BIAS = 0.7  # of the held-out runs' standard error counts as error, for a bias that they are too few to show
 SURE_BIAS = 2.5  # standard errors, beyond which a squared shift counts as bias
 
 
@@ -30,6 +31,15 @@ class HeldOut:
     first: Array  # n, averaged over the data's own noise
     second: Array  # n² − 1, likewise
     surplus: Array | None = None  # the cell's real likelihood less the emulator's, over their mean
+
+    @property
+    def shares(self) -> Array:
+        return self.weights / (self.weights.sum(0) + 1e-300)
+
+    @property
+    def counts(self) -> Array:
+        """The effective number of runs near the data, in each cell."""
+        return 1 / ((_by_run(self.shares, self.runs) ** 2).sum(0) + 1e-300)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +62,10 @@ class CheckResult:
         return float(np.hypot(self.noise_error, self.bias_error))
 
 
-def check(
-    x: Array, refits: Array, held_out: HeldOut, data_scores: Callable[[Array], Array], unseen_bias: float
-) -> CheckResult:
+def check(x: Array, refits: Array, held_out: HeldOut, data_scores: Callable[[Array], Array]) -> CheckResult:
     """`x` holds draws from the emulator's posterior, and `refits` each refit's log-likelihood there, less its own.
 
-    The refits come as (repeats, folds, draws). Each repeat gives a jackknife, and their variances are averaged. A share
-    `unseen_bias` of the held-out runs' standard error counts as error, for a bias that they are too few to show.
+    The refits come as (repeats, folds, draws). Each repeat gives a jackknife, and their variances are averaged.
     """
     centre, scale = x.mean(0), x.std(0) + 1e-300
     standard, dim = (x - centre) / scale, x.shape[1]
@@ -76,10 +83,9 @@ def check(
         held_out,
     )
     bias = MEAN_OVER_RMS * np.sqrt(max(map(_worse_view, (pulls, *of_shape))))
-    unseen = unseen_bias * np.sqrt(min((each[:, 1 : 1 + 2 * dim] ** 2).sum(0).mean() for each in (pulls, *of_shape)))
+    unseen = UNSEEN_BIAS * np.sqrt(min((each[:, 1 : 1 + 2 * dim] ** 2).sum(0).mean() for each in (pulls, *of_shape)))
     noise = np.hypot(MEAN_OVER_RMS * max(distances[:dim].mean(), distances[dim:].mean()), unseen)
-    weights = held_out.weights / (held_out.weights.sum(0) + 1e-300)
-    counts = 1 / ((_by_run(weights, held_out.runs) ** 2).sum(0) + 1e-300)
+    weights, counts = held_out.shares, held_out.counts
     varying = held_out.second.any(0)  # the others are no scores, but errors in the log-likelihood itself
     return CheckResult(
         float(np.hypot(noise, MISSED_REACH / np.median(counts))),

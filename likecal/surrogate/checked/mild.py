@@ -6,12 +6,11 @@ import numpy as np
 
 from likecal.arrays import Array
 from likecal.emulators.noise.frame import REACH, flat_top
-from likecal.surrogate.checked.check import HeldOut
+from likecal.surrogate.checked.check import CheckResult, HeldOut, check
 from likecal.surrogate.output_mean import OutputMean
 from likecal.surrogate.training import Training
 
 FOLDS = 10
-UNSEEN_BIAS = 0.35  # see `check`
 UNIFORM_VARIANCE = 1 / 3  # of the noise on a residual with bounds
 
 
@@ -21,8 +20,14 @@ class Refits:
     folds: list[OutputMean]
     held_out: HeldOut
 
-    def each(self, x: Array) -> Array:
-        return np.array([fold(x, "posterior") for fold in self.folds])
+    def check(self, x: Array) -> CheckResult:
+        """At draws x. The refits keep kernels that all the runs chose, so their spread is too small.
+
+        As in Mallows's Cp, the variance is raised by 1 + 2p / n, for a kernel's p parameters and the n runs that count.
+        """
+        changes = np.array([fold(x, "posterior") for fold in self.folds]) - self.mean(x, "posterior")
+        optimism = 1 + 2 * (2 * x.shape[1] + 1) / np.median(self.held_out.counts)
+        return check(x, np.sqrt(optimism) * changes[None], self.held_out, self.data_scores)
 
     def data_scores(self, x: Array) -> Array:
         """A peak's errors add to the log-likelihood as they stand, so its score is 1."""

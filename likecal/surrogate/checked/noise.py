@@ -18,11 +18,8 @@ from likecal.surrogate.checked.survival import Survival, fit_survival
 
 Focus = dict[str, Array]  # a centre and a covariance, in the emulators' coordinates
 
-MOST_REPEATS, REPEATED_CELLS = (
-    3,
-    120,
-)  # the fits are repeated with fresh folds and pseudo-data, up to so many cells in all
-UNSEEN_BIAS = 0.7  # see `check`. Runs that are moved along in time steady the refits, but can bias them all alike
+# The fits are repeated with fresh folds and pseudo-data, up to so many times and so many cells in all.
+MOST_REPEATS, REPEATED_CELLS = 3, 120
 BEST_SHARE = 0.3  # of the runs, by their fit, give the first focus
 NEAR_SHARE = 0.35  # of the held-out cases, by their earlier cells, count in the check
 STEADY_PEAK = 0.02  # a standard deviation below which the peak counts as constant

@@ -145,7 +145,7 @@ def _by_noise(
     population, draws, cube = _sampled(density_of(problem, emulator), sampler, rng)
     x = problem.prior.coordinates(cube)
     each = emulator.each(x)
-    found = check(x, each - each.mean(1, keepdims=True), held_out, emulator.data_scores, noise.UNSEEN_BIAS)
+    found = check(x, each - each.mean(1, keepdims=True), held_out, emulator.data_scores)
     frame = emulator.frame
     cover = _runs_round(cases, x, 2 / design_alpha(frame.dim)) / (NOISE_RUNS[0] + NOISE_RUNS[1] * frame.dim)
     cover = min(cover, MOST_BEYOND_EDGE / max(float(emulator.beyond_edge(x).mean()), 1e-9))
@@ -182,8 +182,7 @@ def _by_outputs(
     population, draws, cube = _sampled(density, sampler, rng)
     x = problem.prior.coordinates(cube)
     own = mean(x, "posterior")
-    refits = mild.refitted(mean, training, float(np.median(own)), rng)
-    found = check(x, (refits.each(x) - own)[None], refits.held_out, refits.data_scores, mild.UNSEEN_BIAS)
+    found = mild.refitted(mean, training, float(np.median(own)), rng).check(x)
     near = (mean(training.x, "posterior") > np.median(own) - 3 * (x.shape[1] + 6)).sum()
     cover = near / (OUTPUT_RUNS[0] + OUTPUT_RUNS[1] * x.shape[1])
     checked = Checked(
