@@ -9,7 +9,7 @@ from likecal.cli.flags import overridden, results_folder
 from likecal.cli.results import publish_comparison
 from likecal.errors import LikecalError, whole_number
 from likecal.files import atomic_path
-from likecal.problem.definition import log_likelihoods
+from likecal.problem.definition import REMARKS, log_likelihoods
 from likecal.runs.run_tables import history_from_table
 from likecal.runs.trial import make_trial
 from likecal.simulators.execution import Execution
@@ -50,7 +50,7 @@ def check_command(options: Namespace) -> None:
     trial = make_trial(problem, seed, execution)
     run = trial.run
     assert run.outputs
-    others = [name for name in run.outputs if name not in problem.targets]
+    others = [name for name in run.outputs if name not in (*problem.targets, REMARKS)]
     print(
         f"A trial run fits the targets' shapes. Its log-likelihood is {log_likelihoods(problem, [run.outputs])[0]:.1f}."
     )

@@ -42,6 +42,7 @@ class Target(ABC):
     unit: str = "value"  # of `values`
     paired: bool = False  # whether the simulator must return the denominators
     smoothed: bool = False  # whether there is a λ
+    _flows: ClassVar[bool] = False  # whether it counts events
     _pins: Mapping[str, Any] | None = None
 
     def __init__(self, observed: Any, labels: Labels, align: str = "match", cumulative: bool = False) -> None:
@@ -83,7 +84,8 @@ class Target(ABC):
     @property
     def cells(self) -> Cells:
         """What a labelled output must have."""
-        return Cells(self._naming.keys, tuple(self.present.tolist()), self.align, self._adds)
+        flows = self._flows and not self.cumulative
+        return Cells(self._naming.keys, tuple(self.present.tolist()), self.align, self._adds, flows)
 
     @property
     def _adds(self) -> bool | None:

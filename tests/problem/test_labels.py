@@ -1,5 +1,6 @@
 import warnings
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -135,6 +136,16 @@ def test_labels_that_differ_go_by_position_with_one_warning_that_shows_both():
 def test_sums_over_intervals_equal_pandas(period):
     sums = DAILY.resample(period).sum()[:-1]
     assert read(normal(sums.index, align="sum"), DAILY) == [sums.tolist()]
+
+
+@pytest.mark.parametrize("kind", [lc.Poisson, partial(lc.NegativeBinomial, dispersion=3)])
+def test_weekly_cases_are_not_held_against_single_days_in_silence(kind):
+    weeks = DAILY.resample("W").sum()[:-1]
+    with pytest.warns(UserWarning, match='about 7 steps.*align="sum"'):
+        picked = read(kind(weeks), DAILY)
+    assert read(kind(weeks, align="interpolate"), DAILY) == picked == read(kind(weeks, cumulative=True), DAILY)
+    assert read(kind(weeks, align="sum"), DAILY) == read(kind(weeks), weeks) != picked
+    assert read(kind(DAILY.drop(DAYS[5:9])), DAILY)
 
 
 def test_sums_over_named_periods_and_across_steps():

@@ -15,6 +15,7 @@ class EventTarget(CountTarget):
     """Counts with no upper limit. With no exposure, the rate is the count itself."""
 
     limits = 0.0, np.inf
+    _flows = True
 
     def __init__(self, observed: Any, exposure: Any, labels: Labels, **options: Any) -> None:
         super().__init__(observed, labels, **options)

@@ -14,7 +14,7 @@ from likecal.errors import OutputError
 from likecal.problem.labels.ages import sums_over_bands
 from likecal.problem.labels.keys import PARTS, Texts, places, positional, same_labels, shown
 from likecal.problem.labels.labelled import Labelled, Level
-from likecal.problem.labels.times import interpolation, sums_over_time
+from likecal.problem.labels.times import interpolation, steps_between, sums_over_time
 
 ALIGNMENTS = "match", "interpolate", "sum"
 MOST_PARTS = 4  # of a label, beyond which it is matched whole
@@ -29,6 +29,7 @@ class Cells:
     needed: tuple[bool, ...]
     align: str = "match"
     adds: bool | None = None  # whether age bands add up. If None, only when `align` says so
+    flows: bool = False  # whether they are events, which are usually totals over an interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,8 +118,22 @@ def _through(data: Labelled, cells: Cells, parts: Sequence[_Part], chosen: Seque
         table = np.moveaxis(rows.reshape(-1, *moved.shape[1:]), 0, axis)
     if chosen[0].counter and len(cells.needed) == 1 and cells.align == "match" and data.values.size > 1:
         remark = f"row {parts[0].labels[0]} was picked from a Series with no index. For replicates, use an array"
+    if cells.flows and cells.align == "match" and len(parts) == 1:
+        remark = remark or _skipping(parts[0].labels, chosen[0].labels)
     cell = np.ravel_multi_index([part.codes for part in parts], table.shape[1:])
     return Aligned(table.reshape(len(table), -1)[:, cell], remark, any(joined for _, joined in maps))
+
+
+@lru_cache(64)
+def _skipping(wanted: Texts, given: Texts) -> str:
+    """A week's cases, held against those of its last day, can fit well at quite the wrong inputs."""
+    if (steps := steps_between(wanted, given)) < 2:
+        return ""
+    return (
+        f"the output has about {steps} steps from each of the data's labels to the next, and only one of them is "
+        'used. If the data are totals over those steps, such as weekly cases, give the target align="sum". If each is '
+        'of one step alone, align="interpolate" says so'
+    )
 
 
 @lru_cache(64)

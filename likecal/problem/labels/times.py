@@ -76,6 +76,15 @@ def sums_over_time(wanted: Texts, needed: Array, given: Texts) -> sparse.csr_arr
     return _weights(np.round(overlap / (closes - opens)[steps], 9), rows, order[steps], (len(wanted), len(given)))
 
 
+def steps_between(wanted: Texts, given: Texts) -> int:
+    """How many of the output's steps a typical gap in the data spans. 0 unless both are series of times."""
+    data, output = times_of(wanted), times_of(given)
+    if data is None or output is None or data.dated != output.dated or min(len(wanted), len(given)) < 2:
+        return 0
+    gap, step = (np.median(np.diff(np.sort(times.ends))) for times in (data, output))
+    return int(gap / step + SLACK)
+
+
 def _weights(values: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> sparse.csr_array:
     used = values > 0
     return sparse.csr_array((values[used], (rows[used], columns[used])), shape)
