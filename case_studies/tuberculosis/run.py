@@ -87,7 +87,7 @@ def main() -> None:
     if unknown := [code for code in countries if code not in table.index]:
         parser.error(f"the tables have no country {', '.join(unknown)}. Give ISO codes, such as IND.")
     problems = {str(code): country_problem(row) for code, row in table.loc[countries].iterrows()}
-    regions = lc.match_many(problems, waves=5, points=1000, matches=20, seed=1, store=args.out)
+    regions = lc.match_many(problems, waves=8, points=1000, matches=20, seed=1, store=args.out)
     regions.table.to_csv(args.out / "countries.csv")
     print(regions)
     for code, region in regions.items():
