@@ -13,6 +13,7 @@ import likecal as lc
 
 PRIORS = {"beta": (0.01, 0.025), "lockdown": (0.2, 1), "testing": (0.03, 0.25), "fatality": (0.5, 4)}
 TRUTH = {"beta": 0.017, "lockdown": 0.5, "testing": 0.1, "fatality": 2.0}
+STAGES = (1, 500), (0.25, 1000), (0.25, 2000)  # pseudo-counts and budgets
 FRESH_RUNS = 60
 
 
@@ -53,8 +54,8 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("results/covasim_daily"))
     args = parser.parse_args()
     data = simulate(TRUTH, np.random.default_rng(1))
-    # The defaults first. Their warning then calls for a smaller pseudo-count, under which the stored runs are reused.
-    for pseudo_count, budget in (1, 500), (0.25, 1000):
+    # Each stage reuses the runs of those before it.
+    for pseudo_count, budget in STAGES:
         targets = {name: lc.Poisson(data[name], pseudo_count=pseudo_count) for name in data}
         problem = lc.Problem(simulate, PRIORS, targets)
         posterior = lc.calibrate(problem, budget, seed=1, store=args.out, workers=args.workers)
