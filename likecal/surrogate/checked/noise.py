@@ -18,8 +18,7 @@ from likecal.surrogate.checked.survival import Survival, fit_survival
 
 Focus = dict[str, Array]  # a centre and a covariance, in the emulators' coordinates
 
-# The fits are repeated with fresh folds and pseudo-data, up to so many times and so many cells in all.
-MOST_REPEATS, REPEATED_CELLS = 3, 120
+MOST_REPEATS, REPEATED_CELLS, CELLS_A_RUN = 3, 120, 0.2  # see `_repeats`
 BEST_SHARE = 0.3  # of the runs, by their fit, give the first focus
 NEAR_SHARE = 0.35  # of the held-out cases, by their earlier cells, count in the check
 STEADY_PEAK = 0.02  # a standard deviation below which the peak counts as constant
@@ -86,7 +85,7 @@ def cross_fitted(cases: CaseTable, focus: Focus, rng: np.random.Generator) -> tu
     frame = frame_for(cases, focus)
     features = features_for(cases, frame, True, rng)
     series, constant, neglected = as_series(cases, frame, False, rng)
-    repeats = 1 if features.networks else int(np.clip(REPEATED_CELLS // len(series.hard), 1, MOST_REPEATS))
+    repeats = 1 if features.networks else _repeats(len(series.hard), len(np.unique(cases.runs)))
     chains, found = [], np.zeros((3, repeats, 2, *series.residuals.shape[1:]))
     for repeat in range(repeats):
         drawn = replace(series.redrawn(rng), x=features.values)
@@ -96,6 +95,14 @@ def cross_fitted(cases: CaseTable, focus: Focus, rng: np.random.Generator) -> tu
             found[:, repeat][:, :, fold == place] = chain.case_scores(drawn.take(fold == place))
     held_out = _held_out(frame, features, cases, series, found.reshape(3, -1, *found.shape[3:]), neglected)
     return _with_rest(frame, features, chains, cases, series, constant), held_out
+
+
+def _repeats(cells: int, runs: int) -> int:
+    """How often to fit, with fresh folds and pseudo-data. In a long series, much of the error is the pseudo-data's.
+
+    Each repeat costs a regression for every cell. A study that has spent more on runs can afford more of them.
+    """
+    return int(np.clip(max(REPEATED_CELLS, CELLS_A_RUN * runs) // cells, 1, MOST_REPEATS))
 
 
 def _held_out(
