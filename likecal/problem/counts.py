@@ -290,12 +290,15 @@ class CountTarget(Target):
 
     def _checked(self, y: Array, n: Array) -> Array:
         """The pair, with a solver's round-off taken out."""
-        slack = self._slack(y, n)
-        self._refuse(y < -slack, y, "but a count cannot be negative")
-        self._refuse(n < -slack, n, "but a denominator cannot be negative")
+        pair = np.array([y, n])
+        if (pair < 0).any():
+            slack = self._slack(y, n)
+            self._refuse(y < -slack, y, "but a count cannot be negative")
+            self._refuse(n < -slack, n, "but a denominator cannot be negative")
         if self.cumulative:
-            self._refuse(self._steps(y) < -slack, y, "less than the cell before it, but the target has running totals")
-        return np.maximum(np.stack([y, n]), 0)
+            falls = self._steps(y) < -self._slack(y, n)
+            self._refuse(falls, y, "less than the cell before it, but the target has running totals")
+        return np.maximum(pair, 0)
 
     def _slack(self, *parts: Array) -> float:
         return min(ROUND_OFF * max(float(np.abs(self._filled(part)).max(initial=1)) for part in parts), MOST_ROUND_OFF)

@@ -330,8 +330,8 @@ class Target(ABC):
                 f"{what} has shape {found.values.shape}, but the target has {size} cell(s). Return {size} value(s), or "
                 f"R rows of {size} for R replicates. To pick cells from a longer output, give both of them labels"
             )
-        unusable = ~np.isfinite(array) & self.present
-        if unusable.any():
+        finite = np.isfinite(array)
+        if not finite.all() and (unusable := ~finite & self.present).any():
             raise FailedRunError(f"{what} is {array[unusable][0]} in cell {self.labels[np.nonzero(unusable)[1][0]]!r}")
         return replace(found, values=array)
 

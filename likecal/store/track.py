@@ -94,7 +94,8 @@ class Track:
             return run
         targets = self.definition["problem"]["targets"] if self.stored else self._targets
         fetch = partial(_stored_outputs, self._whole_path, self._id, run.id, run.seconds) if self.stored else None
-        return replace(run, outputs=self._shelf.lightened(run.outputs, targets, fetch))
+        held = self._shelf.lightened(run.outputs, targets, fetch)
+        return run if held is run.outputs else replace(run, outputs=held)
 
     @staticmethod
     def _planned(data: bytes) -> Planned:

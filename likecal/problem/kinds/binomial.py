@@ -104,10 +104,12 @@ class Binomial(CountTarget):
         return y, np.maximum(n - output[..., 0, :, :], 0) + y if self.cumulative else n
 
     def _checked(self, y: Array, n: Array) -> Array:
+        pair = super()._checked(y, n)
+        if not (y > n).any():
+            return pair
         over = "which is more than its n. Return (y, n), in that order, with y ≤ n"
         if self.expected:
             over = "but an expected proportion is at most 1. Divide by the size of the simulated cohort"
-        pair = super()._checked(y, n)
         self._refuse(y > n + self._slack(y, n), y, over)
         return np.stack([np.where(pair[0] > pair[1], pair[1], pair[0]), pair[1]])
 
