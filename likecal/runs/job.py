@@ -31,7 +31,7 @@ from likecal.store.database import store_file, writing
 from likecal.store.problem_changes import breaking_changes, revisions
 from likecal.store.reading import Stored, read_store
 from likecal.store.shelf import in_memory
-from likecal.store.simulator_changes import same_simulator
+from likecal.store.simulator_changes import OtherSimulatorError, same_simulator
 from likecal.store.track import Planned, Track
 
 __all__ = ["Execution", "Job", "Stored", "open_job", "read_store"]
@@ -49,8 +49,13 @@ def open_job(problem: Definition, store: PathLike | None, track: str, seed: int,
     definition = as_stored({"problem": describe_problem(problem), "seed": seed, "settings": settings})
     with writing(store) as connection:
         found = Track(track, connection, store_file(store))
+        earlier = found.definition
         _reconcile(found, definition)
-        yield Job(problem, found, seed)
+        try:
+            yield Job(problem, found, seed)
+        except OtherSimulatorError:  # the new targets may suit only the new simulator's outputs
+            found.revise(earlier, found.simulator)
+            raise
 
 
 def _reconcile(track: Track, definition: Record) -> None:
@@ -60,12 +65,13 @@ def _reconcile(track: Track, definition: Record) -> None:
         if any(run.outputs is not None for run in track.own_runs()):
             raise LikecalError(
                 f"The study has changed since the runs in {track.path.parent} were made: {'; '.join(changes)}. "
-                "Nothing was deleted. Undo the change to carry on, or use another folder to start again."
+                "Nothing was deleted. Undo the change to carry on, or use another folder (--out, or store=) to start "
+                "again."
             )
         log.info("Starting again, since no run has succeeded yet and %s.", "; ".join(changes))
         track.begin(definition)
     elif revised := revisions(track.definition, definition):
-        log.info("Changed since the last time: %s. The stored runs are reused.", ", ".join(revised))
+        log.info("Changed since the last time: %s. That alone needs no new runs.", ", ".join(revised))
         track.revise(definition, track.simulator)
 
 

@@ -29,6 +29,10 @@ Repeat = Callable[[list[int]], Iterable[list[Run]]]  # makes the runs with these
 log = logging.getLogger("likecal")
 
 
+class OtherSimulatorError(LikecalError):
+    """The stored runs are not those of the simulator at hand."""
+
+
 @contextmanager
 def same_simulator(track: Track, simulator: Any, names: Sequence[str], repeat: Repeat) -> Iterator[None]:
     """Check the simulator on entering. `names` are the targets to compare.
@@ -71,12 +75,12 @@ def _examine(track: Track, changed: str, names: Sequence[str], repeat: Repeat) -
         sample = spread(done, REPEATED) + failed[:1]
         for new in [run for runs in repeat([run.id for run in sample]) for run in runs]:
             if difference := _difference(track.runs[new.id], new, names):
-                raise LikecalError(
+                raise OtherSimulatorError(
                     f"The simulator has changed ({changed}) since the runs in {track.path.parent} were made: with the "
-                    f"same inputs and seed, run {new.id} {difference}. Nothing was deleted. Use another folder to "
-                    f"start again, or undo the change. If the stored runs are valid all the same, run once with the "
-                    f"environment variable {OVERRIDE}=1. If you only fixed what made runs fail, first use "
-                    "`likecal retry`."
+                    f"same inputs and seed, run {new.id} {difference}. Nothing was deleted. Use another folder "
+                    "(--out, or store=) to start again, or undo the change. If the stored runs are valid all the "
+                    f"same, run once with the environment variable {OVERRIDE}=1. If you only fixed what made runs "
+                    "fail, first use `likecal retry`."
                 )
         log.warning(
             f"The simulator has changed ({changed}), but {len(sample)} stored runs came out the same when repeated, so "
@@ -96,7 +100,7 @@ def _examine_order(track: Track, names: Sequence[str], repeat: Repeat) -> None:
     for after in [run.outputs for runs in repeat([done[-1].id]) for run in runs if run.outputs]:
         for name in labelled:
             if not alike(before[name], after[name]) and alike(np.sort(before[name]), np.sort(after[name])):
-                raise LikecalError(
+                raise OtherSimulatorError(
                     f"The runs in {track.path.parent} hold the cells of {name!r} in the simulator's order, which is "
                     "not that of the target's labels, so their results are wrong. Outputs are now matched by label. "
                     "Nothing was deleted. Use another folder to start again."

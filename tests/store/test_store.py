@@ -296,3 +296,15 @@ def test_text_stays_text_in_excel_and_numbers_stay_numbers(tmp_path):
         "'@b,2.0",
         "λ,3.0",
     ]
+
+
+def test_a_job_that_is_refused_for_its_simulator_leaves_the_stored_targets_as_they_were(tmp_path):
+    def other(x, rng):
+        return toys.simulate({"a": x["b"], "b": x["a"]}, rng)
+
+    toys.drive(store=tmp_path)
+    with pytest.raises(lc.LikecalError, match="simulator has changed"):
+        toys.drive(toys.problem(other, lam=0.5), tmp_path)
+    assert read_store(tmp_path).problem.targets["cases"].lams.tolist() == [1, 1]
+    toys.drive(toys.problem(lam=0.5), tmp_path)
+    assert read_store(tmp_path).problem.targets["cases"].lams.tolist() == [0.5, 0.5]
