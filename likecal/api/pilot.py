@@ -113,8 +113,8 @@ class Pilot(Handle[Trial]):
         if noise is None or noise.mild:
             return KEY
         return (
-            f"{KEY} The simulator's noise is large beside the likelihood's width: to importance weights, "
-            f"{len(self._record.repeats)} runs at the same inputs were worth {self._record.effective_repeats:.1f}. "
+            f"{KEY} The simulator's noise is large beside the likelihood's width: {len(self._record.repeats)} "
+            f"runs at the same inputs had importance weights with an ESS of {self._record.effective_repeats:.1f}. "
             "Where that leaves the budget short, calibrate emulates the noise."
         )
 

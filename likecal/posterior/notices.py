@@ -159,7 +159,8 @@ def _pseudo_count(fit: _Fit, ess: float) -> Iterator[Finding]:
             f"{'up' if shifts[moved] > 0 else 'down'}{size}: "
             f"smoothing adds {target.pseudo_count:g} to each simulated count, and these counts are small "
             "beside that. Have the simulator return the expected values that it draws them from, and use "
-            f"expected=True. Failing that, join cells into larger counts{lower}."
+            "expected=True: that needs new runs, in another folder. Failing that, join cells into larger "
+            f"counts{lower}."
         )
 
 

@@ -29,8 +29,9 @@ def revise(
     for name, value in _by_target("lam", lam, problem).items():
         if not targets[name].smoothed:
             raise LikecalError(
-                f"The target {name!r} is not a count that is smoothed, so it has no λ. To allow it more error, "
-                "change it in the study and run again, or pass a new target to reweight(observed=)."
+                f"The target {name!r} is not a count that is smoothed, so it has no λ. To allow it more error, give "
+                "it a dispersion (a Poisson becomes a NegativeBinomial), or a Normal a discrepancy. Do so in the study "
+                "and run again, or pass the new target to reweight(observed=)."
             )
         targets[name] = _changed(name, targets[name], lam=value)
     for name in without if isinstance(without, Iterable) and not isinstance(without, str) else [without]:

@@ -341,9 +341,8 @@ class Target(ABC):
             raise OutputError(f"cell {self.labels[np.nonzero(wrong)[1][0]]!r} is {values[wrong][0]:g}, {complaint}")
 
     def __repr__(self) -> str:
-        arguments = ", ".join(
-            f"{name}={_brief(value)}" for name, value in self.arguments().items() if value is not None
-        )
+        shown = self.arguments() | ({} if self.smoothed else {"lam": None})
+        arguments = ", ".join(f"{name}={_brief(value)}" for name, value in shown.items() if value is not None)
         return f"{type(self).__name__}({arguments})"
 
 

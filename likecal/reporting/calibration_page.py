@@ -19,6 +19,7 @@ from likecal.reporting.figures import targets as targets_figures
 from likecal.reporting.figures.emulator_check import emulator_check
 from likecal.reporting.figures.scales import decimals, number
 from likecal.reporting.page import MOST_ROWS, Answer, Page, PageTable, counted, table
+from likecal.surrogate.checked.check import DRAW_ERROR
 
 BASES = {"runs": "importance weights", "emulator": "checked emulator"}
 
@@ -62,18 +63,26 @@ def _trust(posterior: Result, poor: list[TargetFit]) -> Answer:
         text = "Do not report the numbers below."
         text += "" if posterior.ess else " They describe the runs that came nearest, and are no posterior."
         return Answer(question, "No.", text, [finding.gist for finding in posterior.findings if finding.blocking])
-    worth = (
-        f"The result is worth {posterior.ess:,.0f} independent draws from the posterior, so each mean has an error of "
-        f"about {number(posterior.ess**-0.5, 1)} of its standard deviation."
-    )
-    if posterior.basis == "emulator":
-        worth += (
-            " It rests on an emulator, which passed a check against runs that it was not fitted to. To importance "
-            f"weights, a run is worth at most {as_worth(posterior.run_worth).removeprefix('about ')} of a draw."
-        )
+    worth = _worth(posterior)
     if poor:
         return Answer(question, "The calculation, yes; the model, with care.", f"{worth} But not all the data fit.")
     return Answer(question, "Yes, given the model, the priors and the discrepancy that you allowed.", worth)
+
+
+def _worth(posterior: Result) -> str:
+    """The error is 1 / √ESS for weights. An emulator's is mostly a shift, so its means are given the whole of it."""
+    emulated = posterior.basis == "emulator"
+    text = (
+        f"The result is worth {posterior.ess:,.0f} independent draws from the posterior, so each mean has an error of "
+        f"about {number((DRAW_ERROR if emulated else 1) / posterior.ess**0.5, 1)} of its standard deviation."
+    )
+    if emulated:
+        text += (
+            " It rests on an emulator, which passed a check against runs that it was not fitted to. That check can "
+            "miss a bias of up to about 0.3 standard deviations. Importance weights would get "
+            f"{as_worth(posterior.run_worth)} of a draw from each run, at best."
+        )
+    return text
 
 
 def _fit(posterior: Result, poor: list[TargetFit]) -> Answer:
@@ -96,10 +105,14 @@ def _fit(posterior: Result, poor: list[TargetFit]) -> Answer:
 def _next(posterior: Result) -> Answer:
     if not posterior.reliable:
         return Answer("What next?", "Fix these, from the top.", "", posterior.warnings)
-    text = (
-        "Take draws from posterior.csv or posterior.draws(). Before you publish, see how far the answer rests on the "
-        "discrepancy, by sensitivity or reweight, which need no new runs."
-    )
+    text = "Take draws from posterior.csv or posterior.draws()."
+    if posterior.fits:
+        smoothed = any(target.smoothed for target in posterior.problem.targets.values())
+        text += (
+            " Before you publish, see how far the answer rests on the error that you allowed, which needs no new "
+            f"runs: {'sensitivity tries other values of λ, and ' * smoothed}reweight(observed=) takes a target with "
+            "another sd or dispersion."
+        )
     lead = "Read the warnings below, then use the posterior." if posterior.warnings else "Use the posterior."
     return Answer("What next?", lead, text, posterior.warnings)
 

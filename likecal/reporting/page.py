@@ -13,6 +13,7 @@ from likecal.history import History, Run
 from likecal.problem.definition import Definition
 from likecal.reporting.facts import versions
 from likecal.reporting.figures.scales import number
+from likecal.simulators.file_objects import FileFunction
 
 MOST_ROWS, MOST_FAILURES, MOST_LETTERS = 200, 10, 3000
 
@@ -95,7 +96,7 @@ def setup_tables(problem: Definition, settings: Mapping[str, Any]) -> list[PageT
     """What is needed to repeat the work. A store does not hold the simulator, so a loaded result cannot name it."""
     simulator = problem.simulator
     if simulator is not None:
-        name = repr(simulator) if isinstance(simulator, list | tuple) else type(simulator).__name__
+        name = repr(simulator) if isinstance(simulator, list | tuple | FileFunction) else type(simulator).__name__
         settings = {"simulator": getattr(simulator, "__name__", name), **settings}
     given = {name: "automatic" if value is None else str(value) for name, value in settings.items()}
     targets = {name: repr(target) for name, target in problem.targets.items()}

@@ -59,8 +59,9 @@ def emulator_check(posterior: Result, *, inputs: Names = None) -> "Figure":
     _inputs(figure.add_subplot(grid[:, 1]), check, [names[place] for place in choice.places], np.array(choice.places))
     about = (
         f"About {check.near_runs:,.0f} held-out runs near the data in each cell. If the emulator is right, scores "
-        f"have mean 0 and spread 1, mostly within the grey. Error: {number(check.noise_error, 1)} posterior sd from "
-        f"refitting, and {number(check.bias_error, 1)} of sure bias, so the ESS is {posterior.checked.ess:,.0f}."
+        f"have mean 0 and spread 1, mostly within the grey. A red cell matters only if it moves the posterior. "
+        f"Error: {number(check.noise_error, 1)} posterior sd from refitting, and {number(check.bias_error, 1)} from "
+        f"shifts beyond chance, so the ESS is {posterior.checked.ess:,.0f}."
     )
     key = {"held-out runs": mark(BLUE), "beyond 3 standard errors": mark(RED), "chance, or refitting": mark(PALE, "s")}
     return headed(figure, title, about, choice.note, key=key)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 LEAST_DATES, LEAST_NUMBERS = 5, 12  # cells, for a target to be drawn as a series
 PATHS = 5
-ALLOWED = "#CFE6F5"
+ALLOWED, ALL_ERROR = "#CFE6F5", "all error allowed"
 
 
 def series_times(target: Target) -> Times | None:
@@ -51,4 +51,4 @@ def series_panel(axes: "Axes", target: Target, times: Times, table: pd.DataFrame
     else:
         Scale.around(x, whole=bool((x == np.round(x)).all()), margin=0.02).apply(axes.xaxis, 10)
     axes.set_ylabel(target.unit)
-    return {"observed": seen, "all error allowed": allowed, "posterior 95%": band, "a few draws": lines[0]}
+    return {"observed": seen, ALL_ERROR: allowed, "posterior 95%": band, "a few draws": lines[0]}

@@ -26,7 +26,7 @@ from likecal.reporting.figures.canvas import (
 from likecal.reporting.figures.choosing import Names, named_places
 from likecal.reporting.figures.posterior import verdict_note
 from likecal.reporting.figures.scales import Scale
-from likecal.reporting.figures.series import series_panel, series_times
+from likecal.reporting.figures.series import ALL_ERROR, series_panel, series_times
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -135,6 +135,9 @@ def _draw(
                 bars = {label: Patch(color=colour) for label, colour, _ in reversed(BARS.values())}
                 key |= {"observed": seen, **bars, simulated: drawn}
             axes.set_title(_title(name, target, name in poor, span), color=RED if name in poor else INK)
+    if any(series) and not all(series):  # the band has the outer bar's colour and meaning
+        outer = BARS["discrepancy"][0]
+        key = {f"{outer}: {ALL_ERROR}" if label == outer else label: key[label] for label in key if label != ALL_ERROR}
     return figure, note, key
 
 
