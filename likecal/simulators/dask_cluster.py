@@ -7,33 +7,14 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
-from distributed import Client, SchedulerPlugin
+from distributed import Client
+
+from likecal.simulators.dask_tries import Tries, likecal_run
 
 LOOK_EVERY = 10.0  # seconds in which no run has ended
 FIRST_NOTICE = 60.0  # seconds with no worker; each later notice waits four times as long
 
 log = logging.getLogger("likecal")
-
-
-def likecal_first_try(call: Callable[[], Any]) -> Any:
-    """Dask names a task after its function, and so the scheduler can tell these from others."""
-    return call()
-
-
-class NoSecondTry(SchedulerPlugin):
-    """Hands a run back at the first death of its worker. Dask would try it on three more, and it could kill them too.
-
-    Other tasks on the cluster keep their retries, and a worker that retires in good order costs a run nothing.
-    """
-
-    name, idempotent = "likecal-no-second-try", True
-
-    def start(self, scheduler: Any) -> None:
-        self._scheduler = scheduler
-
-    def transition(self, key: Any, start: str, finish: str, *_: Any, **__: Any) -> None:
-        if finish == "processing" and isinstance(key, str) and key.startswith(likecal_first_try.__name__):
-            self._scheduler.tasks[key].suspicious = self._scheduler.allowed_failures
 
 
 class DaskCluster:
@@ -43,10 +24,10 @@ class DaskCluster:
         self._client, self._executor = client, client.get_executor(pure=False)
         self._looked = self._staffed = time.monotonic()
         self._patience = FIRST_NOTICE
-        client.register_plugin(NoSecondTry())
+        client.register_plugin(Tries())
 
     def submit(self, call: Callable[[], Any], *, again: bool) -> Future[Any]:
-        return self._executor.submit(call) if again else self._executor.submit(likecal_first_try, call)
+        return self._executor.submit(likecal_run, call, again)
 
     def waited(self, since: float, pending: int) -> None:
         """Called while no run has ended `since` that moment. A worker that has paused, short of memory, is none."""

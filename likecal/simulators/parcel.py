@@ -18,6 +18,8 @@ from likecal.simulators.file_objects import is_users
 
 ADVICE = "Define it in a module that the workers can import, and let it open files and connections itself."
 
+_senders: set[int] = set()  # the user's own process. Workers that are its threads must leave its settings alone
+
 
 class Parcel:
     """Wraps a function of a task, so that any executor can take a closure or a notebook's function.
@@ -32,6 +34,7 @@ class Parcel:
 
     @cached_property
     def data(self) -> bytes:
+        _senders.add(os.getpid())
         try:
             return _pickled(self._function)
         except Exception as error:
@@ -77,7 +80,7 @@ def opened(data: bytes) -> Callable[[Task], Result]:
     except Exception as error:
         detail = error if isinstance(error, LikecalError) else f"{type(error).__name__}: {error}. {ADVICE}"
         raise StopError(f"A worker could not load the simulator. {detail}") from None
-    if "OMP_NUM_THREADS" not in os.environ:
+    if "OMP_NUM_THREADS" not in os.environ and os.getpid() not in _senders:
         threadpool_limits(1)
     _lend_to_main(getattr(function, "simulator", None))
     return function

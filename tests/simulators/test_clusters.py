@@ -126,6 +126,58 @@ def test_a_run_that_always_crashes_costs_one_dask_worker_and_three_tries_and_har
     assert history.failed.tolist() == [False, False, False, True, False, False]
 
 
+def on_threads(workers, **options):
+    return toys.local_cluster(workers, processes=False, protocol="tcp", **options)
+
+
+def test_a_cluster_of_threads_leaves_the_users_linear_algebra_alone(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    limits = []
+    monkeypatch.setattr("likecal.simulators.parcel.threadpool_limits", limits.append)
+    with on_threads(1) as cluster, distributed.Client(cluster) as client:
+        toys.drive(lambda x, rng: toys.simulate(x, rng), sizes=[1], executor=client)
+    assert not limits
+
+
+def test_a_run_that_waits_on_a_worker_that_dies_loses_no_try(tmp_path):
+    def slow_once(x, rng):
+        with open(tmp_path / "tries", "a") as file:
+            print(x["a"], "dask" if "distributed" in sys.modules else "apart", file=file)
+        toys.wait_until((tmp_path / "dead").exists)
+        return toys.simulate(x, rng)
+
+    with on_threads(1) as cluster, distributed.Client(cluster) as client:
+        job = ThreadPoolExecutor(1).submit(toys.drive, slow_once, sizes=[2], executor=client)
+        ((address, worker),) = cluster.scheduler.workers.items()
+        toys.wait_until(lambda: (tmp_path / "tries").exists() and len(worker.processing) == 2)
+        cluster.sync(cluster.scheduler.remove_worker, address, stimulus_id="test")
+        (tmp_path / "dead").touch()
+        cluster.scale(2)
+        assert not job.result(120).failed.any()
+    first, *later = [line.split() for line in (tmp_path / "tries").read_text().splitlines()]
+    assert [point for point, where in later if where == "apart"] == [first[0]]
+
+
+def test_a_run_that_outlives_every_worker_stops_the_job(tmp_path):
+    def endless(x, rng):
+        worker = distributed.get_worker()
+        time.sleep(0.3)
+        (tmp_path / str(worker.name)).touch()
+        toys.wait_until(lambda: worker.status.name != "running")
+
+    with on_threads(1) as cluster, distributed.Client(cluster) as client:
+        job = ThreadPoolExecutor(1).submit(toys.drive, endless, sizes=[1], executor=client)
+        for name in range(12):
+            toys.wait_until(lambda name=name: job.done() or (tmp_path / str(name)).exists())
+            if job.done():
+                break
+            cluster.sync(cluster.workers[name].close_gracefully)
+            cluster.scale(len(cluster.worker_spec) + 1)
+        with pytest.raises(lc.LikecalError, match=r"cut short \d+ times.*--lifetime"):
+            job.result(10)
+    assert len(list(tmp_path.iterdir())) >= 3
+
+
 def test_a_long_wait_with_no_worker_gets_a_word_and_a_slow_run_does_not(monkeypatch, caplog):
     monkeypatch.setattr("likecal.simulators.dask_cluster.LOOK_EVERY", 0.1)
     monkeypatch.setattr("likecal.simulators.dask_cluster.FIRST_NOTICE", 0.5)
@@ -137,7 +189,7 @@ def test_a_long_wait_with_no_worker_gets_a_word_and_a_slow_run_does_not(monkeypa
     def notices():
         return [text for name, level, text in caplog.record_tuples if (name, level) == ("likecal", logging.WARNING)]
 
-    with toys.local_cluster(0, processes=False, protocol="tcp") as cluster, distributed.Client(cluster) as client:
+    with on_threads(0) as cluster, distributed.Client(cluster) as client:
         job = ThreadPoolExecutor(1).submit(toys.drive, slow, sizes=[1], executor=client)
         toys.wait_until(notices)
         cluster.scale(1)
