@@ -1,5 +1,6 @@
 """The one place that knows how ArviZ 0.23 differs from ArviZ 1."""
 
+import io
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -78,11 +79,16 @@ def from_datasets(groups: Mapping[str, Any], attrs: Mapping[str, Any]) -> Any:
 
 
 def write_netcdf(data: Any, path: Path) -> None:
-    """Write what `from_datasets` made, compressed, in a file that either ArviZ opens."""
+    """Write what `from_datasets` made, compressed, in a file that either ArviZ opens.
+
+    It is built in memory, since HDF5 crashes the process if a disk fills under it.
+    """
     tree = data.to_datatree() if _is_old() else data
     tree.attrs = dict(data.attrs)
     encoding = {
         group.path: {name: {"zlib": True} for name, variable in group.data_vars.items() if variable.size > 10_000}
         for group in tree.children.values()
     }
-    tree.to_netcdf(path, engine="h5netcdf", encoding=encoding)
+    image = io.BytesIO()
+    tree.to_netcdf(image, engine="h5netcdf", encoding=encoding)
+    path.write_bytes(image.getvalue())

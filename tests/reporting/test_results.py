@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 from html import unescape
 from xml.etree import ElementTree
 
@@ -86,6 +87,27 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         studies.only_waves().save(tmp_path)
     assert (tmp_path / "posterior.nc").read_bytes() == b"old"
     assert not list(tmp_path.glob(".*"))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
+def test_a_disk_that_fills_under_the_netcdf_file_is_an_ordinary_error(tmp_path):
+    script = """
+import pathlib, resource, numpy, xarray
+from likecal import arviz_compat
+arviz_compat._is_old = lambda: False  # so that ArviZ need not be imported
+data = arviz_compat.from_datasets({"posterior": xarray.Dataset({"a": ("draw", numpy.random.rand(50_000))})}, {})
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
+from likecal.files import atomic_path
+try:
+    with atomic_path("posterior.nc") as path:
+        arviz_compat.write_netcdf(data, path)
+except Exception as error:
+    print(type(error).__name__)
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "LikecalError\n", "")
+    assert not list(tmp_path.iterdir())
 
 
 def test_the_files_hold_the_region(matched):
