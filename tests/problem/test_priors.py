@@ -94,3 +94,9 @@ def test_wrong_priors_are_named(make, message):
 def test_something_must_vary():
     with pytest.raises(lc.LikecalError, match="nothing to calibrate"):
         lc.Problem(None, {"a": 1.0}, {"y": lc.Normal(0, 1)})
+
+
+@pytest.mark.parametrize("joint", [stats.dirichlet([1, 2]), stats.multivariate_normal([0, 0])])
+def test_a_joint_scipy_distribution_is_pointed_to_a_pymc_model(joint):
+    with pytest.raises(lc.LikecalError, match=r"'shares'.*one pm\.Model"):
+        lc.Problem(None, {"shares": joint}, {"y": lc.Normal(0, 1)})

@@ -18,6 +18,11 @@ SLOW_DRAWS = 4000  # where each may need a root to be found
 
 def from_scipy(given: Any) -> Marginal | None:
     """None if it is not one of SciPy's."""
+    if type(given).__module__.startswith("scipy.stats._multivariate"):
+        raise LikecalError(
+            "this SciPy distribution is of several numbers at once, and each name here takes one. Give all the priors "
+            "as one pm.Model, with a pm.Dirichlet, a pm.MvNormal or the like in it."
+        )
     if hasattr(given, "icdf") and hasattr(given, "sample") and not isinstance(given, type):
         return _from_new_kind(given)
     if hasattr(given, "xk") or type(given).__name__ == "rv_histogram":  # these have no parameters to freeze
