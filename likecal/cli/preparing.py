@@ -6,10 +6,12 @@ from importlib.resources import files
 
 import likecal as lc
 from likecal.cli.flags import overridden, results_folder
+from likecal.cli.readings import readings, traced
 from likecal.cli.results import publish_comparison
 from likecal.errors import LikecalError, whole_number
 from likecal.files import atomic_path
-from likecal.problem.definition import REMARKS, log_likelihoods
+from likecal.problem.definition import log_likelihoods
+from likecal.problem.other_outputs import OWN
 from likecal.runs.run_tables import history_from_table
 from likecal.runs.trial import make_trial
 from likecal.simulators.execution import Execution
@@ -45,12 +47,14 @@ def check_command(options: Namespace) -> None:
     if "runs" in arguments:
         print(f"Earlier runs to import: {len(history_from_table(problem, arguments['runs'])):,}.")
     if problem.simulator is None:
+        print("\n".join(readings(problem, {})))
         print("The study has no [simulator], so there is no trial run. Use `likecal ask` and `likecal tell`.")
         return
-    trial = make_trial(problem, seed, execution)
+    trial = make_trial(traced(problem), seed, execution)
     run = trial.run
     assert run.outputs
-    others = [name for name in run.outputs if name not in (*problem.targets, REMARKS)]
+    print("\n".join(readings(problem, run.outputs)))
+    others = [name for name in run.outputs if name not in problem.targets and not name.startswith(OWN)]
     print(
         f"A trial run fits the targets' shapes. Its log-likelihood is {log_likelihoods(problem, [run.outputs])[0]:.1f}."
     )

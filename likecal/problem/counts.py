@@ -271,7 +271,7 @@ class CountTarget(Target):
                 "itself, give the target expected=True"
             )
         y = self._read_cells(value, remarks).values
-        if isinstance(value, list) and len(value) == len(y) == 2:
+        if type(value) is list and len(value) == len(y) == 2:
             remarks.append(
                 f"a list of two was read as replicates. If it is a pair (y, n), return the {self.unit} y / n"
             )

@@ -9,6 +9,7 @@ from datetime import date, datetime, time
 from likecal.errors import LikecalError
 
 ORDERS = "dmy", "mdy", "ymd", "my"  # of day, month and year
+YEARS = 1300, 2300  # from before the Black Death; other numbers are not taken for years
 MONTH_NAMES = [  # in English, German, French and Spanish; three letters or more of one will do
     "january januar janvier enero jänner",
     "february februar février febrero",
@@ -63,10 +64,14 @@ def date_readings(text: str, order: str | None = None) -> dict[str, str]:
         with suppress(ValueError):
             if len(year) == 2:
                 year = str(datetime.strptime(year, "%y").year)
-            if len(year) == 4 and 1700 <= int(year) < 2300 and len(day or "") < 3:
+            if len(year) == 4 and YEARS[0] <= int(year) < YEARS[1] and len(day or "") < 3:
                 written = date(int(year), int(month), int(day or 1)).isoformat()
                 readings[name] = written + clock if day else written[:7]
     return readings
+
+
+def month_named(text: str) -> bool:
+    return any(text.casefold().rstrip(".") in known for known in PREFIXES)
 
 
 def _without_clock(text: str) -> tuple[str, str]:

@@ -18,6 +18,8 @@ from likecal.handles import unwrapped
 from likecal.problem.joint import JointPrior, StoredJointPrior
 from likecal.problem.kinds import TARGET_KINDS
 from likecal.problem.labels.frames import outputs_of_frame
+from likecal.problem.labels.order import InCellOrder
+from likecal.problem.labels.sources import Source
 from likecal.problem.limits import MAX_INPUTS, MAX_OUTPUT_VALUES
 from likecal.problem.marginals import restore_marginal
 from likecal.problem.other_outputs import OWN, other_outputs
@@ -25,6 +27,7 @@ from likecal.problem.prior import IndependentPrior, Prior
 from likecal.problem.target import Target, log_mean
 
 REMARKS = f"{OWN}remarks"  # the output in which a run keeps any doubts about how its labels were read
+SOURCES = f"{OWN}sources."  # and a target's name: what its traced cells were held against
 
 _warned: WeakSet[Target] = WeakSet()  # of such doubts, which every run would repeat
 
@@ -143,6 +146,10 @@ def read_outputs(problem: Definition, given: Any, inputs: Mapping[str, Any] | No
             raise type(error)(f"Target {name!r}: {error}.{_at(inputs)}") from None
     others = {name: value for name, value in given.items() if name not in problem.targets}
     outputs |= dict(other_outputs(others, whole=not problem.targets))
+    for name, said in remarks.items():
+        if sources := [remark for remark in said if isinstance(remark, Source)]:
+            outputs[SOURCES + name] = np.array(sources)
+            said[:] = [remark for remark in said if not isinstance(remark, Source)]
     if texts := [f"Target {name!r}: {remark}." for name in remarks for remark in remarks[name]]:
         outputs[REMARKS] = np.array(texts)
         if (first := next(problem.targets[name] for name in remarks if remarks[name])) not in _warned:
@@ -158,7 +165,7 @@ def read_again(problem: Definition, old: Definition, outputs: Outputs, inputs: M
     """A run that was stored for the `old` problem, in standard form for this one."""
     given: dict[str, Any] = {name: np.asarray(outputs[name]) for name in problem.targets if name in outputs}
     for name, target in old.targets.items():
-        parts = tuple(target.columns(outputs[name]).values())
+        parts = tuple(map(InCellOrder, target.columns(outputs[name]).values()))
         given[name] = parts if len(parts) > 1 else parts[0]
     return outputs | read_outputs(problem, given, inputs)
 

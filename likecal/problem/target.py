@@ -11,15 +11,19 @@ from scipy.special import logsumexp
 
 from likecal.arrays import Array, Record
 from likecal.errors import FailedRunError, LikecalError, OutputError
-from likecal.problem.labels.alignment import ALIGNMENTS, Aligned, Cells, aligned
+from likecal.problem.labels.alignment import ALIGNMENTS, Aligned, Cells, aligned, by_position
 from likecal.problem.labels.arguments import in_order, labelled_observations
+from likecal.problem.labels.headings import LAST_DAYS, changes_cells
 from likecal.problem.labels.keys import as_number, positional
 from likecal.problem.labels.labelled import as_labelled, unmasked
+from likecal.problem.labels.order import InCellOrder
+from likecal.problem.labels.sources import Source
 from likecal.problem.limits import MAX_CELLS
 from likecal.problem.rules import Estimated, Rule
 
 Labels = Sequence[Any] | None
 NAMED_BY_DATA = "named_by_data"
+LABELS_ARE = "labels_are"
 BARS = "data", "simulator", "discrepancy"
 
 
@@ -44,6 +48,7 @@ class Target(ABC):
     smoothed: bool = False  # whether there is a λ
     _flows: ClassVar[bool] = False  # whether it counts events
     _pins: Mapping[str, Any] | None = None
+    _traced: Sequence[int] = ()
 
     def __init__(self, observed: Any, labels: Labels, align: str = "match", cumulative: bool = False) -> None:
         self.estimated: dict[str, Estimated] = {}
@@ -85,7 +90,20 @@ class Target(ABC):
     def cells(self) -> Cells:
         """What a labelled output must have."""
         flows = self._flows and not self.cumulative
-        return Cells(self._naming.keys, tuple(self.present.tolist()), self.align, self._adds, flows)
+        return Cells(
+            labels=self._naming.keys,
+            needed=tuple(self.present.tolist()),
+            align=self.align,
+            adds=self._adds,
+            flows=flows,
+            heading=self._naming.heading,
+            meaning=self._naming.meaning,
+        )
+
+    @property
+    def _labels_are(self) -> str:
+        """What the labels' heading says of them, if that changes the cells."""
+        return self._naming.meaning if changes_cells(self._naming.meaning, self.labels, self.align) else ""
 
     @property
     def _adds(self) -> bool | None:
@@ -136,6 +154,12 @@ class Target(ABC):
         pinned = copy(self)
         pinned._pins = inputs
         return pinned
+
+    def traced(self, cells: Sequence[int]) -> Self:
+        """A copy that adds to its remarks a `Source` for each of these cells."""
+        traced = copy(self)
+        traced._traced = cells
+        return traced
 
     def simulated(self, output: Array) -> Array:
         """The standard form without the layers of inputs."""
@@ -203,6 +227,7 @@ class Target(ABC):
         inputs = [[(name, part.input) for name, part in target.estimated.items()] for target in (self, old)]
         return (
             (self._form, self.align) == (old._form, old.align)
+            and (self._labels_are == old._labels_are or self.align == "match")
             and inputs[0] == inputs[1]
             and (old.paired or not self.paired)
         )
@@ -226,16 +251,20 @@ class Target(ABC):
     def describe(self) -> Record:
         arguments = {name: np.asarray(value).tolist() for name, value in self.arguments().items()}
         named = {NAMED_BY_DATA: True} if self.named_by_data and self.labels != positional(len(self.labels)) else {}
-        return {"kind": self.kind, "labels": list(self.labels), **arguments, **named}
+        meaning = {LABELS_ARE: self._labels_are} if self._labels_are else {}
+        return {"kind": self.kind, "labels": list(self.labels), **arguments, **named, **meaning}
 
     @classmethod
     def restored(cls, record: Record) -> Self:
         """From `describe`."""
-        arguments = {key: value for key, value in record.items() if key not in ("kind", NAMED_BY_DATA) and cls.fields}
+        others = "kind", NAMED_BY_DATA, LABELS_ARE
+        arguments = {key: value for key, value in record.items() if key not in others and cls.fields}
         if tuple(record["labels"]) == positional(len(record["labels"])) and "align" not in record:
             arguments.pop("labels", None)
         target = cls(**arguments)
-        target._naming = replace(target._naming, inferred=NAMED_BY_DATA in record)
+        target._naming = replace(
+            target._naming, inferred=NAMED_BY_DATA in record, meaning=record.get(LABELS_ARE, LAST_DAYS)
+        )
         return target
 
     def replace(self, **changes: Any) -> Self:
@@ -321,7 +350,9 @@ class Target(ABC):
             raise OutputError(f"{what} must be numbers, not {value!r:.80}") from None
         if data is not None and found.values.size:
             found = aligned(replace(data, values=found.values), replace(self.cells, adds=pair or self._adds))
-            remarks += [found.remark] * bool(found.remark and found.remark not in remarks)
+        elif self.labelled and what != "the denominator" and not isinstance(value, InCellOrder):
+            found = by_position(found.values, self.labels)
+        remarks += [remark for remark in found.remarks if remark not in remarks]
         array, size = found.values, len(self.observed)
         if array.ndim < 2:
             array = array.reshape((-1, 1) if size == 1 else (1, -1))
@@ -333,7 +364,13 @@ class Target(ABC):
         finite = np.isfinite(array)
         if not finite.all() and (unusable := ~finite & self.present).any():
             raise FailedRunError(f"{what} is {array[unusable][0]} in cell {self.labels[np.nonzero(unusable)[1][0]]!r}")
+        if self._traced and not any(isinstance(remark, Source) for remark in remarks):
+            remarks += [Source(self._source(found, cell, len(array))) for cell in self._traced]
         return replace(found, values=array)
+
+    def _source(self, found: Aligned, cell: int, replicates: int) -> str:
+        place = found.source(cell) if found.source else f"value {cell + 1} of {len(self.labels)}, by position"
+        return place + (f", in each of {replicates} replicates" if replicates > 1 else "")
 
     def _refuse(self, wrong: Array, values: Array, complaint: str) -> None:
         wrong = wrong & self.present

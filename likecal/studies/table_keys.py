@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from likecal.problem.dates import ORDERS, DateError
 from likecal.problem.limits import MAX_CELLS
@@ -11,7 +12,7 @@ from likecal.tables.filters import is_total, refuse_sums
 from likecal.tables.marks import mark_key, suppressed_count
 from likecal.tables.numerals import MISSING
 from likecal.tables.reading import read_table
-from likecal.tables.table import DATE_ORDER, Options, Table, plain_labels
+from likecal.tables.table import DATE_ORDER, Options, Table, plain_labels, shown_periods
 
 TABLE_KEYS = "file", "sheet", "encoding", "decimal", "where", "exclude", "rows", "fill", "marks", "dates"
 COUNTED = "observed", "trials"
@@ -53,7 +54,7 @@ def from_table(section: Section, given: dict[str, Any], counts: bool) -> dict[st
         if not isinstance(given.get("labels"), list):
             values["labels"] = _wide_labels(section, table, rows, across)
     elif rows is not None:
-        values["labels"] = rows
+        values["labels"] = pd.Index(rows, name=label)
     if counts:
         _check_counts(table, {columns[key][0]: values[key] for key in (*COUNTED, "exposure") if key in columns}, rows)
         if "lam" in columns and len(np.unique(values["lam"])) == 1:
@@ -103,6 +104,8 @@ def _wide_labels(section: Section, table: Table, rows: list[str] | None, across:
         names = plain_labels(across, table.options.dates, table.grid.header.names)
     except DateError as error:
         section.refuse(f"the column {across[error.position]!r} {error}. {DATE_ORDER}.")
+    if table.options.periods:
+        names = shown_periods([table.grid.top.at(table.grid.position(name)) for name in across]) or names
     if len(table.rows) == 1:
         return names
     if rows is None:
@@ -135,6 +138,8 @@ def open_table(section: Section, columns: list[str]) -> Table:
         fill=[fill] if isinstance(fill, str) else list(map(str, fill)),
         marks=_meanings(section.part("marks")),
         dates=section.get("dates"),
+        labels=labels if isinstance(labels := section.get("labels"), str) else "",
+        periods=section.get("align") not in (None, "match") and "labels_are" not in section.values,
     )
     return read_table(section.path(section.need("file", str)), columns, options)
 

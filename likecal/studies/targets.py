@@ -4,10 +4,14 @@ import inspect
 from collections.abc import Callable, Collection
 from typing import Any
 
+import pandas as pd
+
 from likecal.errors import LikecalError, did_you_mean
 from likecal.problem.kinds import TARGET_KINDS
+from likecal.problem.labels.headings import MEANINGS, meaning_of
+from likecal.problem.labels.keys import label_text, shown
 from likecal.problem.suppressed import count_range
-from likecal.problem.target import Target
+from likecal.problem.target import LABELS_ARE, Target
 from likecal.studies.sections import Section
 from likecal.studies.table_keys import TABLE_KEYS, check_numbers, from_table, open_table
 
@@ -18,7 +22,7 @@ InputNames = Callable[[], Collection[str]]
 def read_target(section: Section, inputs: InputNames) -> Target:
     if "likelihood" not in section.values:
         every = [key for kind in TARGET_KINDS.values() for key in _keys(kind)]
-        section.allow(["likelihood", "interval", *every, *TABLE_KEYS])
+        section.allow(["likelihood", "interval", LABELS_ARE, *every, *TABLE_KEYS])
     name = section.need("likelihood", str).strip().lower().replace(" ", "_").replace("-", "_")
     if name not in TARGET_KINDS:
         section.refuse(f"there is no likelihood {name!r}. {did_you_mean(name, TARGET_KINDS)}")
@@ -28,15 +32,29 @@ def read_target(section: Section, inputs: InputNames) -> Target:
     keys = _keys(make) | dict.fromkeys(kind.options, False)
     if "interval" in section.values and BOUNDS[0] in keys:
         keys = {"interval": True} | {key: needed for key, needed in keys.items() if key not in BOUNDS}
-    section.allow(["likelihood", *keys, *(TABLE_KEYS if keys else ())])
+    section.allow(["likelihood", *keys, *((LABELS_ARE, *TABLE_KEYS) if keys else ())])
     given = {key: section.need(key) for key, needed in keys.items() if needed or key in section.values}
     options = {key: given.pop(key) for key in list(given) if _is_option(kind, key, given[key])}
     section.get("labels", str, list)
     with section.blamed():
         if "file" in section.values:
-            return make(**_tabled(section, kind, given, inputs), **options)
-        _check_inline(section, kind, given, inputs)
-        return make(**given, **options)
+            given = _tabled(section, kind, given, inputs)
+        else:
+            _check_inline(section, kind, given, inputs)
+        return make(**_with_meaning(section, given), **options)
+
+
+def _with_meaning(section: Section, given: dict[str, Any]) -> dict[str, Any]:
+    """`labels_are` takes the place of the labels' own heading."""
+    if (said := section.get(LABELS_ARE, str)) is None:
+        return given
+    if not (meaning := next((one for one in MEANINGS if one.casefold() == said.casefold()), None)):
+        section.refuse(f"{LABELS_ARE} cannot be {said!r:.40}. {did_you_mean(said, MEANINGS)}")
+    labels = tuple(map(label_text, given.get("labels", ())))
+    if not labels or meaning_of(meaning, labels) != meaning:
+        example = "2020-W09 or 2020-09" if "weeks" in meaning else "2020-01-08"
+        section.refuse(f'{LABELS_ARE} = "{meaning}" needs labels such as {example}, not {shown(labels)}.')
+    return given | {"labels": pd.Index(labels, name=meaning)}
 
 
 def _keys(make: Callable[..., Target]) -> dict[str, bool]:

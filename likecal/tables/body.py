@@ -8,7 +8,7 @@ from likecal.errors import LikecalError
 from likecal.problem.labels.keys import RAISED
 from likecal.tables.columns import folded
 from likecal.tables.grids import Grid, Row, as_written, caution
-from likecal.tables.marks import MARK, stands_for_number
+from likecal.tables.marks import MARK, mark_key, stands_for_number
 from likecal.tables.numerals import is_number, readings
 
 RULE = re.compile(r"[:+]?[-_=–—]{3}[-_=–—:+| ]*")
@@ -94,6 +94,8 @@ def _is_remark(grid: Grid, row: Row) -> bool:
     filled = row.filled
     if not filled or not isinstance(first := filled[0], str):
         return False
+    if grid.top.extent == 1 and mark_key(first) in grid.marks:
+        return False
     if RULE.fullmatch(first):
         return grid.top.extent > 1 and all(RULE.fullmatch(str(cell)) for cell in filled)
     if re.match(r"#(?![A-Z/0]+[!?A]$|#+$)", first):  # and not one of Excel's errors, such as #N/A
@@ -160,6 +162,8 @@ def _is_data(grid: Grid, rows: list[Row], index: int) -> bool:
         return False
     if MARK.fullmatch(str(first)) and not re.search(r"\d", _text(row)):
         return grid.top.extent == 1  # or else it is a line of a legend
+    if any(mark_key(cell) in grid.marks for cell in (rest if grid.top.extent > 1 else row.filled)):
+        return True
     if not any(map(stands_for_number, rest)):
         return is_number(first) and (row.extent == grid.top.extent > 2 or not _is_sentence(_text(row)))
     dated = len(rest) == 1 and YEAR.fullmatch(str(rest[0])) and not _is_footnote(str(rows[0].at(0)), 4)
@@ -219,6 +223,8 @@ def _checked(grid: Grid, rows: list[Row], positions: list[int]) -> Iterator[Row]
         spilt = extra and (len(row.cells) > len(names) or any(map(readings, extra)))
         if grid.delimiter and (spilt or len(row.cells) < needed):
             fix = "Put quotes round cells that hold the delimiter" if extra else "Write NA for a missing value"
+            if not begun and len(row.cells) == named + 1:
+                fix = f"Name every column, a first one of row names too. {fix}"
             raise LikecalError(
                 f"{grid.place(row)} has {len(row.cells)} cell(s), but the header has {named}: {row.filled[0]!r:.40}, "
                 f"... {fix}, start a note with '# ', or give the table's first and last `rows`."

@@ -17,6 +17,7 @@ import pandas as pd
 from likecal.errors import OutputError, did_you_mean
 from likecal.problem.labels.alignment import has_cells
 from likecal.problem.labels.labelled import as_labelled
+from likecal.problem.labels.order import InCellOrder
 from likecal.problem.target import Target
 
 CELL = re.compile(r"([^\[]+)\[(.+)\]")
@@ -127,7 +128,7 @@ class Layout:
             return _stacked(columns[part], cells)
         rows = max(len(columns[name]) for name in part if name is not None)
         table = [[np.nan] * rows if name is None else columns[name] for name in part]
-        return _stacked([list(row) for row in zip(*table, strict=True)])
+        return InCellOrder(_stacked([list(row) for row in zip(*table, strict=True)]))
 
 
 def _stacked(rows: Sequence[Any], cells: int = 1) -> Any:

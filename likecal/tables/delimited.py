@@ -3,11 +3,13 @@
 import csv
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
 
 from likecal.errors import LikecalError
 from likecal.tables.columns import folded
 from likecal.tables.grids import MAX_TABLE_CELLS, MAX_TABLE_ROWS, Grid, Row, tidy, too_large
-from likecal.tables.headers import Wanted, as_grid, find_header
+from likecal.tables.headers import HEADER_WITHIN, Wanted, as_grid, find_header
 
 DELIMITERS = "\t", ";", ",", "|", " "
 PACKED_HEADER = re.compile(r"(\w+(?:,\w+)*)\\\w+(?=\t)")
@@ -32,7 +34,28 @@ def from_text(text: str, wanted: Wanted, source: str, lone: str = "\t") -> Grid:
 
     delimiter = max(tried, key=merit)
     header = headers[delimiter]
+    if _has_row_names(start, header.row, delimiter):
+        header = replace(header, row=header.row._replace(cells=["", *header.row.cells]), names=["", *header.names])
     return as_grid(header, _rows(text, delimiter, source, header.row.number), wanted, source, delimiter)
+
+
+def _has_row_names(text: str, header: Row, delimiter: str) -> bool:
+    """R writes a name before each row, and none for that column. It quotes them, and by default they count from 1.
+
+    A number that was split at a comma or a space would also make a row too long, so length alone proves nothing.
+    """
+    below = (row for row in _rows(text, delimiter) if row.number > header.number and row.filled)
+    rows = list(islice(below, HEADER_WITHIN))
+    if {len(row.cells) for row in rows} != {len(header.cells) + 1} or header.at(0) == "":
+        return False
+    names, lasts = [row.cells[0] for row in rows], {row.cells[-1] for row in rows}
+    if lasts == {""} or len(set(names)) < len(names):
+        return False
+    lines = text.split("\n", rows[0].number)
+    quoted = all(lines[row.number - 1].startswith('"') for row in (header, rows[0]))
+    counting = names == [str(number + 1) for number in range(len(names))]
+    unsplit = delimiter == "\t" or (delimiter == " " and not all(re.fullmatch(r"\d{3}", last) for last in lasts))
+    return quoted + counting + unsplit > 1
 
 
 def _unpacked(text: str, wanted: Wanted) -> str:

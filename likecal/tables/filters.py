@@ -12,6 +12,7 @@ from likecal.arrays import Array
 from likecal.errors import LikecalError, did_you_mean
 from likecal.problem.dates import DateError, date_readings, iso_dates
 from likecal.problem.labels.keys import without_notes
+from likecal.problem.labels.order import is_sequence
 from likecal.tables.columns import folded
 from likecal.tables.grids import as_written, caution
 from likecal.tables.numerals import is_number, readings
@@ -112,7 +113,10 @@ def refuse_sums(table: Table, columns: Mapping[str, Array], labels: Sequence[str
         return
     values = np.nan_to_num(np.column_stack(list(columns.values())), posinf=0, neginf=0)
     for row in np.flatnonzero(np.isclose(2 * values, values.sum(0), rtol=1e-9, atol=0).all(1))[::-1]:
-        unlabelled = (labels[row] if labels else table.rows[row].cells[0]) == ""
+        names = tuple(labels or (as_written(one.cells[0]) for one in table.rows))
+        unlabelled = names[row] == ""
+        if names[row] != "0" and is_sequence(names):  # 0 is a usual code for the whole
+            continue
         if len(values) > 2 and values[row].max() > (0 if unlabelled else 30 if len(values) > 3 else 1000):
             fix = "Remove the row. If it is no total, list the rows to keep in `where`"
             complaint = f"is the sum of the other rows, so it looks like a total. {fix}"

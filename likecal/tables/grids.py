@@ -2,7 +2,7 @@
 
 import unicodedata
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, NoReturn
 
@@ -13,6 +13,12 @@ MAX_TABLE_BYTES = 100_000_000
 MAX_TABLE_CELLS = 5_000_000
 MAX_TABLE_ROWS = 1_100_000  # a little more than Excel has
 UNCALCULATED = "a formula that was never calculated"  # in place of its cell
+
+
+class PeriodCell(str):
+    """A workbook's date, whose format shows only its month or its year."""
+
+    period: str  # 2024-01 or 2024
 
 
 class Row(NamedTuple):
@@ -39,6 +45,7 @@ class Grid:
     top: Row  # the header as it was written
     rows: list[Row]  # all that are below it
     delimiter: str  # empty for a workbook
+    marks: Collection[str] = ()  # those whose meaning was given, by `mark_key`
 
     def position(self, column: str) -> int:
         return self.header.names.index(self.header.require(column))

@@ -16,7 +16,7 @@ FLAG = re.compile(
     r"(?:\s*(?:[*†‡]+|\[[a-z, ]{1,8}\]|\([a-z]\)|\([Uu]nreliable\)|[\[(][^\])]*\d\s*(?:[-–]|to)\s*<?\d[^\])]*[\])])"
     r"|\s+[bdefprsu]{1,4}|(?<=\d)[Epr])$"
 )
-MARK = re.compile(r"(?i)[*.:/xcfz\-–—…]+|:\s*\S{1,5}|\[[a-z]{1,3}\]|n\.?[pd]\.?|(suppr|confid|unreliable)\w*")
+MARK = re.compile(r"(?i)[*.:/xcfz\-–—…^~§†‡?·•]+|:\s*\S{1,5}|\[[a-z]{1,3}\]|n\.?[pd]\.?|(suppr|confid|unreliable)\w*")
 CONFIDENTIAL = re.compile(r"[cx.*]|[bdepu]*c[bdepu]*|(suppr|confid).*")
 FLAG_COLUMNS = "conf_status", "obs_flag", "obs_status", "status", "flag", "flags", "flagandfootnotes"
 FLAG_SUFFIXES = "_q", "__q", "qf", "_flag", "flag", "_status"

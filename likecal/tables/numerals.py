@@ -1,7 +1,7 @@
 """Numbers as people write them. Where a form could mean two things, the rest of the table must settle it."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,13 @@ MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "none
 MISSING |= {"missing", "no data", "not applicable", "not available"}
 PLAIN = str.maketrans("−－．，０１２３４５６７８９", "--.,0123456789")
 GAPS = " '’\u00a0\u2009\u202f"
+NO_MEASURE = re.compile(
+    r"(?i)note|anmerk|comment|remark|code|icd|version|(?<![a-z])(id|nr|refs?|item|line|flags?|date|datum|month|monat)\b"
+)
+DATE_LIKE = (  # a month or a week, and its year
+    re.compile(r"[0-5]?\d[.,](19|20)\d\d"),
+    re.compile(r"(19|20)\d\d[.,](0?[1-9]|[1-4]\d|5[0-3])"),
+)
 
 
 def _pattern(point: str, group: str) -> re.Pattern[str]:
@@ -52,6 +59,18 @@ def is_ambiguous(found: dict[str, float]) -> bool:
 def shown_marks(cells: Iterable[Any]) -> set[str]:
     """The decimal marks that some cell can only be read with."""
     return {mark for found in map(readings, cells) if len(found) == 1 for mark in found}
+
+
+def mark_of_measures(heading: str, cells: Sequence[Any]) -> set[str]:
+    """The decimal marks that a column shows, if it is one of measurements.
+
+    The month 01.2020, the code 2.1 and the footnotes 1,2 look like numbers too. So most of its cells must be numbers,
+    and neither they nor its heading may suggest anything else.
+    """
+    numbers = [cell for cell in cells if isinstance(cell, str) and is_number(cell)]
+    dates = any(all(pattern.fullmatch(cell) for cell in numbers) for pattern in DATE_LIKE)
+    coded = NO_MEASURE.search(heading) or any(re.match(r"0\d", cell) for cell in numbers)
+    return set() if dates or coded or 2 * len(numbers) <= len(cells) else shown_marks(numbers)
 
 
 def implied_mark(doubtful: list[str], delimiter: str, counts: bool) -> str | None:

@@ -11,6 +11,7 @@ import pandas as pd
 from likecal.arrays import Array
 from likecal.errors import LikecalError
 from likecal.problem.labels.alignment import has_cells
+from likecal.problem.labels.keys import as_number
 from likecal.problem.labels.labelled import REPLICATE, as_labelled
 from likecal.problem.target import Target
 from likecal.tables.body import padded, without_remarks
@@ -72,9 +73,9 @@ def _decimal_mark(grid: Grid) -> str | None:
 
 
 def _floats(table: Table, position: int, name: str) -> list[float]:
-    if table.options.decimal == ".":
+    cells = [row.cells[position] for row in table.rows]
+    if table.options.decimal == "." and "_" not in "".join(cells):
         with suppress(ValueError):  # which is much the quicker
-            cells = (row.cells[position] for row in table.rows)
             return [np.nan if cell.casefold() in MISSING else float(cell) for cell in cells]
     return table.plain_numbers(name).tolist()
 
@@ -114,9 +115,8 @@ def _index(target: Target, values: list[float], labels: dict[str, list[str]], le
 
 
 def _as_numbers(cells: list[str]) -> Array | None:
-    with suppress(ValueError):
-        return np.array([cell.replace(",", ".") for cell in cells], float)
-    return None
+    numbers = [as_number(cell.replace(",", ".")) for cell in cells]
+    return None if None in numbers else np.array(numbers)
 
 
 def _counts_rows(numbers: Array | None) -> bool:

@@ -4,6 +4,7 @@ import gzip
 import io
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from likecal.errors import LikecalError
@@ -28,6 +29,7 @@ def read_table(path: Path, columns: Sequence[str], options: Options) -> Table:
         grid = from_workbook(data, wanted, str(path), options.sheet)
     else:
         grid = from_text(as_text(data, path, options.encoding), wanted, str(path))
+    grid = replace(grid, marks=options.marks)
     parts = [_filled_down(grid, rows, options.fill) for rows in tables_in(grid, wanted.names)]
     table = filtered(Table(grid, [row for rows in parts for row in rows], options))
     first = next(rows for rows in parts if rows[-1].number >= table.rows[0].number)

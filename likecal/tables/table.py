@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import islice
 from typing import Any, NoReturn, SupportsIndex
 
@@ -16,13 +15,14 @@ from likecal.problem.dates import DateError, iso_dates
 from likecal.problem.labels.keys import without_notes
 from likecal.tables import marks, numerals
 from likecal.tables.columns import folded
-from likecal.tables.grids import Grid, Row, as_written, caution
+from likecal.tables.grids import Grid, PeriodCell, Row, as_written, caution
 
 INTERVAL = re.compile(
     r"[^\[(]*[\[(]\s*(.+?)\s*(?:;|,\s|(?<=\d)\s*(?:[-–]|to))\s*(.+?)\s*[\])]|[\[(]([^,]+),([^,]+)[\])]"
 )
 SENTINEL = re.compile(r"-9{2,}|9{4,}")
 DATE_ORDER = 'Add dates = "dmy" or dates = "mdy" for this table, or dates = "text" if these are no dates'
+MOST_WITNESSES = 100_000  # cells that are searched for a decimal mark
 Filter = Mapping[str, Sequence[Any]]
 
 
@@ -37,6 +37,8 @@ class Options:
     fill: Sequence[str] = ()  # columns in which a blank repeats the cell above
     marks: Mapping[str, Any] = field(default_factory=dict)  # by `mark_key`
     dates: str | None = None  # the order of day, month and year, or "text"
+    labels: str = ""  # the column that has them
+    periods: bool = False  # whether a workbook's date that is shown as a month or a year is that whole period
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class Table:
 
     def texts(self, column: str) -> list[str]:
         """The cells without their footnotes, and with dates as 2020-01-08."""
+        if self.options.periods and (periods := shown_periods(self.cells(column))):
+            return periods
         position = self.grid.position(column)
         others = [as_written(row.at(position)) for row in self.grid.rows]
         try:
@@ -155,7 +159,8 @@ class Table:
         mark = self.options.decimal or min(shown, key=shown.__getitem__, default=None)
         if doubtful and not mark:
             implied = numerals.implied_mark([cells[row] for row in doubtful], self.grid.delimiter, counts)
-            evidence = {implied} if implied in self._marks else self._marks | {implied} - {None}
+            others = self._marks_beside(column)
+            evidence = {implied} if implied in others else others | {implied} - {None}
             mark = evidence.pop() if len(evidence) == 1 else None
         for index, one in enumerate(found):
             row = index % len(self.rows)
@@ -171,9 +176,23 @@ class Table:
             self.refuse(doubtful[0] % len(self.rows), column, f"could be {low:g} or {high:g}. {fix}")
         return np.array([one[mark or "."] for one in found])
 
-    @cached_property
-    def _marks(self) -> set[str]:
-        return numerals.shown_marks(islice((cell for row in self.grid.rows for cell in row.cells), 100_000))
+    def _marks_beside(self, column: str) -> set[str]:
+        """The decimal marks that the table's measurements show, in the rows where this column has a number."""
+        own, names = self.grid.position(column), self.grid.header.names
+        numbered = (row for row in self.grid.rows if numerals.is_number(row.at(own)))
+        rows = list(islice(numbered, MOST_WITNESSES // len(names) + 1))
+        found: set[str] = set()
+        for position, name in enumerate(names):
+            shown = numerals.mark_of_measures(name, [row.at(position) for row in rows])
+            labels = position != own and (position == 0 or folded(name) == folded(self.options.labels))
+            found |= shown - {"."} if labels and self.grid.delimiter == ";" else shown  # as the codes 1.1 and 1.2
+        return found
+
+
+def shown_periods(cells: Sequence[Any]) -> list[str] | None:
+    """The months or years that a workbook shows in place of these dates, if each has its own."""
+    periods = [cell.period for cell in cells if isinstance(cell, PeriodCell)]
+    return periods if len(set(periods)) == len(cells) else None
 
 
 def plain_labels(texts: Sequence[str], order: str | None, others: Sequence[str] = ()) -> list[str]:

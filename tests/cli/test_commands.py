@@ -58,6 +58,30 @@ def test_the_starter_study_checks_and_gives_a_reliable_posterior(tmp_path, capsy
     assert list(pd.read_csv(tmp_path / "o" / "posterior.csv")) == ["beta", "gamma"]
 
 
+def test_check_shows_what_the_first_and_last_cells_are_held_against(tmp_path, capsys):
+    targets = {
+        "weekly": 'labels = ["2024-01-01", "2024-01-08", "2024-01-15"]\nlabels_are = "first days"\nalign = "sum"',
+        "aged": 'labels = ["0-4", "5-9", "10+"]',
+        "plain": "",
+    }
+    text = "[priors]\na = [0, 1]\n" + "".join(
+        f'[targets.{name}]\nlikelihood = "poisson"\nobserved = ["<5", 20, 30]\n{keys}\n'
+        for name, keys in targets.items()
+    )
+    assert likecal("check", write(tmp_path, text)) == 0
+    assert "labelled by first days:\n  '2024-01-01' (observed 0-4)\n" in capsys.readouterr().out
+    model = """import pandas as pd
+def simulate(x, rng):
+    days = pd.Series(1.0, pd.date_range("2024-01-01", periods=30))
+    return {"weekly": days, "aged": pd.Series(1.0, range(100)), "plain": [1, 2, 3]}
+"""
+    assert likecal("check", write(tmp_path, '[simulator]\npython = "model.py:simulate"\n' + text, model=model)) == 0
+    said = capsys.readouterr().out
+    assert "(observed 30), held against the output: the sum of 7 values, from '2024-01-15' to '2024-01-21'" in said
+    assert "'0-4' (observed 0-4), held against the output: the sum of 5 values, from '0' to '4'" in said
+    assert "value 3 of 3, by position" in said and "Further outputs" not in said
+
+
 def test_a_pilot_draws_the_error_bars(tmp_path):
     assert likecal("check", write(tmp_path), "--pilot", 30) == 0
     assert len(pd.read_csv(tmp_path / "results" / "pilot.csv")) == 3

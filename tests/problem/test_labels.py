@@ -1,4 +1,5 @@
 import warnings
+from contextlib import nullcontext
 from datetime import date
 from functools import partial
 
@@ -135,12 +136,13 @@ def test_labels_that_differ_go_by_position_with_one_warning_that_shows_both():
 @pytest.mark.parametrize("period", ["W", "ME", "2W"])
 def test_sums_over_intervals_equal_pandas(period):
     sums = DAILY.resample(period).sum()[:-1]
-    assert read(normal(sums.index, align="sum"), DAILY) == [sums.tolist()]
+    with nullcontext() if period == "ME" else pytest.warns(UserWarning, match="simulation misses the first"):
+        assert read(normal(sums.index, align="sum"), DAILY) == [sums.tolist()]
 
 
 @pytest.mark.parametrize("kind", [lc.Poisson, partial(lc.NegativeBinomial, dispersion=3)])
 def test_weekly_cases_are_not_held_against_single_days_in_silence(kind):
-    weeks = DAILY.resample("W").sum()[:-1]
+    weeks = DAILY.resample("W").sum()[1:-1]
     with pytest.warns(UserWarning, match='about 7 steps.*align="sum"'):
         picked = read(kind(weeks), DAILY)
     assert read(kind(weeks, align="interpolate"), DAILY) == picked == read(kind(weeks, cumulative=True), DAILY)

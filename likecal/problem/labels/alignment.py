@@ -1,9 +1,9 @@
 """A labelled output, put in the order of a target's cells."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from itertools import permutations
 
 import numpy as np
@@ -12,12 +12,18 @@ from scipy import sparse
 from likecal.arrays import Array
 from likecal.errors import OutputError
 from likecal.problem.labels.ages import sums_over_bands
-from likecal.problem.labels.keys import PARTS, Texts, places, positional, same_labels, shown
+from likecal.problem.labels.headings import doubt_of_weeks, how_to_say, meaning_of, unit_of
+from likecal.problem.labels.keys import Texts, as_number, key_readings, places, positional, same_labels, shown
 from likecal.problem.labels.labelled import Labelled, Level
-from likecal.problem.labels.times import interpolation, steps_between, sums_over_time
+from likecal.problem.labels.links import Axis, Link
+from likecal.problem.labels.order import doubt_of_position
+from likecal.problem.labels.over_time import interpolation, steps_between, sums_over_time
+from likecal.problem.labels.parts import parts_of
+from likecal.problem.labels.periods import DAY, MMWR_WEEKS, WEEK, as_weeks
+from likecal.problem.labels.sources import source_of
+from likecal.problem.labels.times import times_of
 
 ALIGNMENTS = "match", "interpolate", "sum"
-MOST_PARTS = 4  # of a label, beyond which it is matched whole
 MOST_BANDS = 1_000_000  # the data's times the output's
 
 
@@ -30,13 +36,16 @@ class Cells:
     align: str = "match"
     adds: bool | None = None  # whether age bands add up. If None, only when `align` says so
     flows: bool = False  # whether they are events, which are usually totals over an interval
+    heading: str = ""  # of the labels
+    meaning: str = ""  # what that says they are
 
 
 @dataclass(frozen=True, eq=False)
 class Aligned:
     values: Array  # (R, K), or as they came if they go by position
-    remark: str = ""  # what the user should know of how they were read
+    remarks: Texts = ()  # what the user should know of how they were read
     joined: bool = False  # whether age bands were added up
+    source: Callable[[int], str] | None = None  # of a cell, in words, unless they go by position
 
 
 def aligned(data: Labelled, cells: Cells) -> Aligned:
@@ -59,11 +68,27 @@ def aligned(data: Labelled, cells: Cells) -> Aligned:
     if complaint:
         raise complaint
     if all(level.counter for level in data.levels) and shape[-1] == size:
-        return Aligned(data.values)
+        return by_position(data.values, cells.labels)
     raise OutputError(
-        f"its labels, {_labels_of(data)}, do not include the data's, {shown(cells.labels)}. Return every cell, with 0 "
-        'for an empty one. For a series at other times than the data, give the target align="interpolate" or "sum"'
+        f"its labels, {_labels_of(data)}, do not include the data's, {shown(cells.labels)}. "
+        + _mend(cells.labels, cells)
     )
+
+
+def by_position(values: Array, labels: Texts) -> Aligned:
+    """An output that has no labels."""
+    return Aligned(values, tuple(filter(None, [doubt_of_position(labels)])))
+
+
+def _mend(labels: Texts, cells: Cells) -> str:
+    every = "Return every cell, with 0 for an empty one"
+    if cells.align == "match":
+        return f'{every}. For a series at other times than the data, give the target align="interpolate" or "sum"'
+    if times_of(labels, cells.meaning):
+        return "Label the output by its times, as in 2020-01-08"
+    if all(WEEK.fullmatch(key) for key in as_weeks(key_readings(labels)[0], said=False)):
+        return f"One of those weeks is not in its year, which may be so if they are MMWR's. {how_to_say(MMWR_WEEKS)}"
+    return f"{every}; or write both as times, such as 2020-01-08, 2020-W09 or 2019-04-01/2020-03-31, or as age bands"
 
 
 def by_label(data: Labelled, cells: Cells, counters: bool = True) -> Aligned | None:
@@ -97,22 +122,22 @@ class _Part:
 @lru_cache(64)
 def _splits(labels: Texts, needed: tuple[bool, ...]) -> list[list[_Part]]:
     splits = [[_Part(labels, needed, np.arange(len(labels)))]]
-    pieces = [PARTS.split(label) for label in labels]
-    if len({len(piece) for piece in pieces}) == 1 and 1 < len(pieces[0]) <= MOST_PARTS:
-        columns = [np.unique(column, return_inverse=True) for column in zip(*pieces, strict=True)]
+    for split in parts_of(labels):
+        columns = [np.unique(column, return_inverse=True) for column in split]
         splits.append([_Part(tuple(t.tolist()), tuple(np.bincount(at, needed) > 0), at) for t, at in columns])
     return splits
 
 
 def _through(data: Labelled, cells: Cells, parts: Sequence[_Part], chosen: Sequence[Level]) -> Aligned | None:
-    maps = []
+    links = []
+    adds = None if chosen[0].counter and len(cells.needed) == 1 else cells.adds  # those are likelier to be replicates
     for part, level in zip(parts, chosen, strict=True):
-        adds = None if level.counter and len(cells.needed) == 1 else cells.adds  # those are likelier to be replicates
-        if (found := _map(Cells(part.labels, part.needed, cells.align, adds), level.labels)) is None:
+        wanted = replace(cells, labels=part.labels, needed=part.needed, adds=adds)
+        if (link := _link(wanted, level.labels, level.name)) is None:
             return None
-        maps.append(found)
+        links.append(link)
     table, remark = _table(data, chosen)
-    for axis, (weights, _) in enumerate(maps, 1):
+    for axis, weights in enumerate((link.weights for link in links), 1):
         moved = np.moveaxis(table, axis, 0)
         rows = np.where(np.diff(weights.indptr)[:, None] > 0, weights @ moved.reshape(len(moved), -1), np.nan)
         table = np.moveaxis(rows.reshape(-1, *moved.shape[1:]), 0, axis)
@@ -121,7 +146,17 @@ def _through(data: Labelled, cells: Cells, parts: Sequence[_Part], chosen: Seque
     if cells.flows and cells.align == "match" and len(parts) == 1:
         remark = remark or _skipping(parts[0].labels, chosen[0].labels)
     cell = np.ravel_multi_index([part.codes for part in parts], table.shape[1:])
-    return Aligned(table.reshape(len(table), -1)[:, cell], remark, any(joined for _, joined in maps))
+    return Aligned(
+        values=table.reshape(len(table), -1)[:, cell],
+        remarks=tuple(filter(None, [remark, *(text for link in links for text in link.remarks)])),
+        joined=any(link.joined for link in links),
+        source=partial(_source, links, parts, chosen),
+    )
+
+
+def _source(links: Sequence[Link], parts: Sequence[_Part], chosen: Sequence[Level], cell: int) -> str:
+    each = zip(links, parts, chosen, strict=True)
+    return " by ".join(source_of(link, part.codes[cell], level.labels) for link, part, level in each)
 
 
 @lru_cache(64)
@@ -137,23 +172,45 @@ def _skipping(wanted: Texts, given: Texts) -> str:
 
 
 @lru_cache(64)
-def _map(cells: Cells, given: Texts) -> tuple[sparse.csr_array, bool] | None:
-    """Weights (wanted, given), and whether they add up age bands."""
-    wanted, needed = cells.labels or (), np.array(cells.needed)
+def _link(cells: Cells, labels: Texts, heading: str) -> Link | None:
+    """From one axis of the output to one part of the data's labels."""
+    wanted = Axis(labels=cells.labels or (), meaning=cells.meaning)
+    given = Axis(labels=labels, meaning=meaning_of(heading, labels))
     over_time = {"sum": sums_over_time, "interpolate": interpolation}.get(cells.align)
-    if over_time and (weights := over_time(wanted, needed, given)) is not None:
-        return weights, False
-    if where := places(wanted, cells.needed, given):
-        rows = np.flatnonzero(np.array(where) >= 0)
-        return sparse.csr_array((np.ones(len(rows)), (rows, np.array(where)[rows])), (len(wanted), len(given))), False
-    if len(wanted) * len(given) > MOST_BANDS or (weights := sums_over_bands(wanted, needed, given)) is None:
+    link = over_time(wanted, np.array(cells.needed), given) if over_time else None
+    link = link or _picks(wanted, cells.needed, given) or _bands(cells, labels)
+    return link and replace(link, remarks=(*link.remarks, *_doubts_of_headings(cells, labels, heading)))
+
+
+def _picks(wanted: Axis, needed: tuple[bool, ...], given: Axis) -> Link | None:
+    if not (where := places(wanted.labels, needed, given.labels, wanted.meaning, given.meaning)):
         return None
-    joined = bool(np.diff(weights.indptr).max() > 1)
-    if joined and cells.adds is False:
+    rows = np.flatnonzero(np.array(where) >= 0)
+    shape = len(wanted.labels), len(given.labels)
+    return Link(weights=sparse.csr_array((np.ones(len(rows)), (rows, np.array(where)[rows])), shape))
+
+
+def _bands(cells: Cells, given: Texts) -> Link | None:
+    wanted = cells.labels or ()
+    if len(wanted) * len(given) > MOST_BANDS or not (link := sums_over_bands(wanted, np.array(cells.needed), given)):
+        return None
+    if link.joined and cells.adds is False:
         raise OutputError("proportions and rates do not add up over age bands. Return a pair (counts, denominators)")
-    if joined and not cells.adds and cells.align != "sum":
+    if link.joined and not cells.adds and cells.align != "sum":
         raise OutputError(f'its bands, {shown(given)}, are finer than the data\'s. If they add up, give align="sum"')
-    return weights, joined
+    return link
+
+
+def _doubts_of_headings(cells: Cells, given: Texts, heading: str) -> Iterator[str]:
+    keys = key_readings(given)[0]
+    if (doubt := doubt_of_weeks(cells.heading, cells.meaning)) and all(DAY.fullmatch(key) for key in keys):
+        yield doubt
+    ours, theirs = unit_of(cells.heading), unit_of(heading)
+    if ours and theirs and ours != theirs and all(as_number(key) is not None for key in (*keys, *(cells.labels or ()))):
+        yield (
+            f"the data are numbered by {cells.heading!r} and the output by {heading!r}, but each number was taken to "
+            "be the same time in both. Number both in one unit, or use dates"
+        )
 
 
 def _table(data: Labelled, chosen: Sequence[Level]) -> tuple[Array, str]:
@@ -190,14 +247,16 @@ def _by_position(data: Labelled, labels: Texts) -> Aligned:
     given = data.last_labels
     replicates = len(labels) == 1 and data.values.ndim == 1 and len(given) > 1
     unset = data.levels[-1].counter or (replicates and data.levels[-1].replicates and not data.levels[-1].row_numbers)
+    if data.levels[-1].counter:
+        return by_position(data.values, labels)
     if unset or same_labels(tuple(dict.fromkeys(given)) if replicates else given, labels):
         return Aligned(data.values)
     how = "its values were read as replicates" if replicates else "its cells were matched by position"
-    return Aligned(
-        data.values,
+    remark = (
         f"the output's labels, {shown(given)}, are not the data's, {shown(labels)}, so {how}. If that is right, give "
-        "both the same labels, or return a plain array",
+        "both the same labels, or return a plain array"
     )
+    return Aligned(data.values, (remark,))
 
 
 def _unlabelled(data: Labelled, size: int) -> Aligned:
@@ -208,10 +267,10 @@ def _unlabelled(data: Labelled, size: int) -> Aligned:
     given, level = data.last_labels, data.levels[-1]
     if size == 1 and data.values.ndim == 1 and not level.replicates and len(np.unique(data.values)) > 1:
         advice = "To pick one, give the target its label, as in labels=[...]"
-        return Aligned(data.values, f"the values for {shown(given)} were read as replicates of one number. {advice}")
+        return Aligned(data.values, (f"the values for {shown(given)} were read as replicates of one number. {advice}",))
     if given != positional(size) and sorted(given) == sorted(positional(size)):
         advice = "Give the target labels, or return a plain array"
-        return Aligned(data.values, f"the output's cells, {shown(given)}, were matched by position. {advice}")
+        return Aligned(data.values, (f"the output's cells, {shown(given)}, were matched by position. {advice}",))
     return Aligned(data.values)
 
 

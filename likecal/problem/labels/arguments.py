@@ -11,6 +11,7 @@ import pandas as pd
 from likecal.arrays import Array
 from likecal.errors import LikecalError, OutputError
 from likecal.problem.labels.alignment import Cells, by_label
+from likecal.problem.labels.headings import meaning_of
 from likecal.problem.labels.keys import Texts, label_text, positional, shown
 from likecal.problem.labels.labelled import Labelled, as_labelled, unmasked
 
@@ -21,10 +22,27 @@ class Naming:
     keys: Texts | None = None  # as outputs are matched: the same, unless they are shuffled row numbers
     index: Texts | None = None  # of the observations, which may have been given other labels
     inferred: bool = False
+    heading: str = ""  # the name of their column or index
+    meaning: str = ""  # what that says they are
 
 
 def labelled_observations(who: str, observed: Any, labels: Any) -> tuple[Any, Naming]:
     """The observations as a flat list, and their labels. A table of them is read row by row."""
+    values, naming = _named(who, observed, labels)
+    heading = _heading(observed if labels is None else labels, own=labels is not None)
+    return values, replace(naming, heading=heading, meaning=meaning_of(heading, naming.keys) if naming.keys else "")
+
+
+def _heading(source: Any, own: bool) -> str:
+    """The name of the labels themselves, or else of the observations' axes."""
+    if own:
+        names = source.names if isinstance(source, pd.Index) else [getattr(source, "name", None)]
+    else:
+        names = [level.name for level in data.levels] if (data := as_labelled(source)) else []
+    return " ".join(str(name) for name in names if name)
+
+
+def _named(who: str, observed: Any, labels: Any) -> tuple[Any, Naming]:
     single = isinstance(labels, str) or not np.iterable(labels)
     texts = None if labels is None else tuple(map(label_text, [labels] if single else labels))
     if (data := as_labelled(observed)) is None:

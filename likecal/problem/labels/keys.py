@@ -1,30 +1,22 @@
 """When two labels are the same: 2010 and "2010.0", "Male" and "male", a date in any spelling."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from datetime import date, datetime, time
+from collections.abc import Sequence
+from datetime import datetime, time
 from functools import lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from likecal.problem.dates import ORDERS, date_readings
+from likecal.problem.labels.periods import ISO_WEEKS, MMWR_WEEKS, WEEK, Texts, as_days, as_periods, as_weeks
 
-Texts = tuple[str, ...]
 JOIN = ", "  # between the parts of a label, such as an age and a year
-PARTS = re.compile(r", (?![^\[(]*[\])])")
-DAY = re.compile(r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d)?")
-WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)")
 QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])")
 RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹ᵃᵇᶜᵈᵉᶠᵍʰᵖʳᵘ⁽⁾˒"
 FOOTNOTE = re.compile(rf"(?i)\s*(?:[\[(](?:foot)?notes? ?[\d, ]+[\])]|(?<![/ ]m)(?<!km)[{RAISED}]+)")
-PERIODS: tuple[Callable[[date], str], ...] = (  # the keys of the year, quarter, month and week that a day is in
-    lambda day: f"{day.year}",
-    lambda day: f"{day.year}q{(day.month + 2) // 3}",
-    lambda day: f"{day:%Y-%m}",
-    lambda day: "{}-w{:02}".format(*day.isocalendar()),
-)
 
 
 def label_text(label: Any) -> str:
@@ -49,8 +41,9 @@ def positional(size: int) -> Texts:
 
 
 def as_number(text: str) -> float | None:
+    """Python would read the age band 05_09 as 509."""
     try:
-        return float(text)
+        return None if "_" in text else float(text)
     except ValueError:
         return None
 
@@ -75,16 +68,18 @@ def _key(text: str) -> str:
     return QUARTER.sub(r"\1q\2", key)
 
 
-def as_periods(keys: Texts) -> Iterator[Texts]:
-    """Dates as the years, quarters, months or weeks that they stand for, where there is one in each."""
-    if all(DAY.fullmatch(key) for key in keys):
-        days = [date.fromisoformat(key[:10]) for key in keys]
-        for period in PERIODS:
-            if len(set(periods := tuple(map(period, days)))) == len(keys):
-                yield periods
+def in_one_calendar(wanted: Texts, given: Texts, meaning: str, given_meaning: str) -> tuple[Texts, Texts]:
+    """Keys such as 2021-05 as weeks, where they are. If the data's are, so are the output's."""
+    said, also = (one in (ISO_WEEKS, MMWR_WEEKS) for one in (meaning, given_meaning))
+    first, second = as_weeks(wanted, said), as_weeks(given, also)
+    if first != wanted:
+        return first, as_weeks(given, said=True)
+    return first, second
 
 
-def places(wanted: Texts, needed: Sequence[bool], given: Texts) -> list[int] | None:
+def places(
+    wanted: Texts, needed: Sequence[bool], given: Texts, meaning: str = "", given_meaning: str = ""
+) -> list[int] | None:
     """Where each wanted label is among those given, or −1 for one that is not needed. None if they do not match."""
 
     def found(first: Texts, second: Texts) -> tuple[int, ...] | None:
@@ -95,9 +90,10 @@ def places(wanted: Texts, needed: Sequence[bool], given: Texts) -> list[int] | N
 
     if exact := found(wanted, given):
         return list(exact)
-    pairs = [(first, second) for first in key_readings(wanted) for second in key_readings(given)]
-    coarse = [(first, periods) for first, second in pairs for periods in as_periods(second)]
-    coarse += [(periods, second) for first, second in pairs for periods in as_periods(first)]
+    readings = product(key_readings(wanted), key_readings(given))
+    pairs = [in_one_calendar(first, second, meaning, given_meaning) for first, second in readings]
+    coarse = [(as_days(first), periods) for first, second in pairs for periods in as_periods(second, meaning)]
+    coarse += [(periods, second) for first, second in pairs for periods in as_periods(first, given_meaning)]
     for tried in pairs, coarse:
         if matches := {where for first, second in tried if (where := found(first, second))}:
             return list(matches.pop()) if len(matches) == 1 else None

@@ -67,10 +67,12 @@ def as_labelled(value: Any) -> Labelled | None:
     if isinstance(value, Labelled):
         return value
     if isinstance(value, Mapping) and value:
-        value = (pd.DataFrame if all(np.ndim(item) == 1 for item in value.values()) else pd.Series)(dict(value))
+        columns = all(np.ndim(item) == 1 for item in value.values())
+        value = _keyed((pd.DataFrame if columns else pd.Series)(dict(value)))
     elif isinstance(value, list | tuple) and value and all(_is_series(item) for item in value):
-        value = pd.DataFrame([item.to_series() if hasattr(item, "get_index") else pd.Series(item) for item in value])
-        value = value.reset_index(drop=True)
+        rows = [item.to_series() if hasattr(item, "get_index") else pd.Series(item) for item in value]
+        table = pd.DataFrame(rows).reset_index(drop=True)
+        value = _keyed(table) if isinstance(value[0], dict) else table
     if isinstance(value, pd.Series | pd.DataFrame):
         axes = value.axes
     elif hasattr(value, "dims") and hasattr(value, "get_index") and value.ndim:  # an xarray.DataArray
@@ -92,6 +94,12 @@ def unmasked(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [item if isinstance(item, int | float) else unmasked(item) for item in value]
     return np.nan if value is pd.NA else value
+
+
+def _keyed(table: Any) -> Any:
+    """With a mapping's keys as labels. pandas 3 would make 0, 1, 2 look like an index that nobody set."""
+    keys = table.axes[-1]
+    return table.set_axis(pd.Index(keys.to_numpy()), axis=table.ndim - 1) if isinstance(keys, pd.RangeIndex) else table
 
 
 def _is_series(item: Any) -> bool:

@@ -21,7 +21,7 @@ ALLOWED, ALL_ERROR = "#CFE6F5", "all error allowed"
 
 def series_times(target: Target) -> Times | None:
     """None unless the target's labels are enough dates, or numbers such as days or ages."""
-    times = times_of(target.labels) if target.labelled and target.unit != "share" else None
+    times = times_of(target.labels, target.cells.meaning) if target.labelled and target.unit != "share" else None
     return times if times and target.present.sum() >= (LEAST_DATES if times.dated else LEAST_NUMBERS) else None
 
 

@@ -1,13 +1,15 @@
 """OpenDocument workbooks, as LibreOffice saves them.
 
-Calamine reads the values. It shows no hidden rows or superscripts, and gives a blank for an error, so those are taken
-from the XML.
+Calamine reads the values. It shows no hidden rows, superscripts or formats, and gives a blank for an error, so those
+are taken from the XML.
 """
 
 import io
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import date
 from functools import partial
 from typing import Any
 from xml.etree.ElementTree import Element, iterparse
@@ -78,6 +80,15 @@ def _filled_cells(row: Element) -> Iterator[tuple[range, Element]]:
             yield columns, cell
 
 
+def _as_shown(day: date, shown: str) -> str:
+    """The cell of a date that is shown as its year, alone or with one more word or number. Otherwise nothing."""
+    parts = re.findall(r"\d+|[^\W\d]+", shown)
+    short = f"{day.year % 100:02}"
+    if len(parts) > 2 or not (str(day.year) in parts or (short in parts and day.day == 1)):
+        return ""
+    return as_cell(day, "yyyy" if len(parts) == 1 else "mm yyyy")
+
+
 def _own_text(cell: Element, raised: set[Any]) -> str:
     runs = []
     for paragraph in cell.iterfind(f"{TEXT}p"):
@@ -86,4 +97,6 @@ def _own_text(cell: Element, raised: set[Any]) -> str:
             runs += [("".join(span.itertext()), span.get(f"{TEXT}style-name") in raised), (span.tail or "", False)]
     if cell.get(f"{TABLE}formula") and not runs and cell.get(f"{OFFICE}value", "0") == "0":
         return UNCALCULATED
+    if day := re.match(r"\d{4}-\d\d-\d\d", cell.get(f"{OFFICE}date-value", "")):
+        return _as_shown(date.fromisoformat(day[0]), "".join(text for text, _ in runs))
     return with_superscripts(runs) if cell.get(KIND) == "error" or any(run[1] for run in runs) else ""

@@ -37,7 +37,8 @@ def _xls_cell(page: Any, row: int, column: int, stale: bool) -> Any:
         pieces = pairwise([0, *raised, len(value)])
         return with_superscripts((value[start:end], raised.get(start, False)) for start, end in pieces)
     if kind == xlrd.XL_CELL_DATE:
-        return as_cell(xlrd.xldate_as_datetime(value, page.book.datemode))
+        style = page.book.format_map[page.book.xf_list[page.cell_xf_index(row, column)].format_key]
+        return as_cell(xlrd.xldate_as_datetime(value, page.book.datemode), style.format_str or "")
     if kind == xlrd.XL_CELL_ERROR:
         return xlrd.error_text_from_code.get(value, "#VALUE!")
     if kind == xlrd.XL_CELL_TEXT and value == "" and stale:

@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from datetime import date
 from functools import partial
 from typing import Any
 from zipfile import ZipFile
@@ -60,4 +61,6 @@ def _content(cell: Any, formula: bool, stale: bool) -> Any:
             (str(run), font is not None and font.vertAlign == "superscript")
             for run, font in zip(value, fonts, strict=True)
         )
+    if isinstance(value, date):
+        return as_cell(value, cell.number_format)
     return "" if value is None else as_cell(value)
