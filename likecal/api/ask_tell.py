@@ -11,9 +11,9 @@ from likecal.api.history_match import MatchSetup
 from likecal.api.posterior import Posterior
 from likecal.api.problem import Problem
 from likecal.api.region import Region
-from likecal.calibration.study import TRACK
 from likecal.errors import LikecalError
 from likecal.files import PathLike
+from likecal.inference.study import TRACK
 from likecal.store.reading import has_track
 
 

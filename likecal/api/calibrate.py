@@ -12,12 +12,15 @@ from likecal.api.posterior import Posterior
 from likecal.api.problem import Problem
 from likecal.api.region import Region
 from likecal.arrays import Record
-from likecal.calibration.basis import BasisPlanner
-from likecal.calibration.study import BASES, FAILURES, TRACK, Study
 from likecal.errors import LikecalError, did_you_mean, whole_number
 from likecal.files import PathLike, as_path
 from likecal.handles import unwrapped, wrapped
 from likecal.history import Batch, History, Plan
+from likecal.inference.basis import BasisPlanner
+from likecal.inference.estimates.checked import can_check, fewest_runs
+from likecal.inference.settings import Settings, positive
+from likecal.inference.study import BASES, FAILURES, TRACK, Study
+from likecal.inference.surrogates.noise.cases import all_have_cells
 from likecal.matching.result import Match, load_region
 from likecal.posterior.result import Result, kept, with_stored
 from likecal.problem.definition import Definition, checked_problem, describe_problem, read_again
@@ -26,9 +29,6 @@ from likecal.runs.job import Execution, Job, open_job, read_store
 from likecal.runs.run_tables import history_from_table
 from likecal.store.codec import alike, as_stored
 from likecal.store.problem_changes import breaking_changes
-from likecal.surrogate.checked.cases import all_have_cells
-from likecal.surrogate.checked.posterior import can_check, fewest_runs
-from likecal.surrogate.settings import Settings, positive
 
 
 def calibrate(

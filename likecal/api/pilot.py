@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from likecal.api.problem import Problem
-from likecal.calibration.pilot_runs import Trial
 from likecal.errors import LikecalError, did_you_mean, whole_number
 from likecal.handles import Handle, wrapped
 from likecal.history import History, Plan
+from likecal.inference.pilot_runs import Trial
+from likecal.inference.settings import positive
+from likecal.inference.training import training_runs
+from likecal.numerics.sampling.design import latin_hypercube
 from likecal.problem.counts import CountTarget
 from likecal.problem.definition import checked_problem, target_named
 from likecal.runs.job import Execution, open_job
-from likecal.sampling.design import latin_hypercube
 from likecal.seeds import generator
-from likecal.surrogate.settings import positive
-from likecal.surrogate.training import training_runs
 
 KEY = "The last three columns are half-widths of nested 95% bars: each adds its own error to the one before."
 

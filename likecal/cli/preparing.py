@@ -10,13 +10,13 @@ from likecal.cli.readings import readings, traced
 from likecal.cli.results import publish_comparison
 from likecal.errors import LikecalError, whole_number
 from likecal.files import atomic_path
+from likecal.inference.settings import Settings
 from likecal.problem.definition import log_likelihoods
 from likecal.problem.other_outputs import OWN
 from likecal.runs.run_tables import history_from_table
 from likecal.runs.trial import make_trial
 from likecal.simulators.execution import Execution
 from likecal.studies.study_file import EXECUTION_KEYS, SETTINGS_KEYS, load_study
-from likecal.surrogate.settings import Settings
 
 STARTER_FILES = "calibration.toml", "model.py", "in_bed.csv"
 

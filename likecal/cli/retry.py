@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from likecal.calibration.study import TRACK
+from likecal.inference.study import TRACK
 from likecal.simulators.faults import is_filtered
 from likecal.store.database import reading, store_file, writing
 from likecal.store.reading import track_names

@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from likecal.arrays import Array, Outputs
-from likecal.emulators.links import FARTHEST
+from likecal.matching.emulators.links import FARTHEST
 from likecal.problem.definition import Definition, map_runs
 from likecal.problem.target import Target, cell_names
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.emulators.fitting import Effort
 from likecal.history import History
 from likecal.matching.cells import Band, bands, cell_values
+from likecal.matching.emulators.fitting import Effort
 from likecal.matching.failures import failure_checks
 from likecal.matching.one_output import OutputTask, emulate_output
 from likecal.matching.space.checks import FailureCheck, OutputCheck

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from likecal.arrays import Array
-from likecal.emulators.emulator import Emulator, Trend
-from likecal.emulators.fitting import Data, Effort, fit_emulator, standardised
-from likecal.emulators.regression import as_table
 from likecal.history import History
+from likecal.matching.emulators.emulator import Emulator, Trend
+from likecal.matching.emulators.fitting import Data, Effort, fit_emulator, standardised
+from likecal.matching.emulators.regression import as_table
 from likecal.matching.space.checks import FailureCheck
 
 LEAST_FAILURES = 5

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from likecal.arrays import Array, Outputs
-from likecal.emulators.fitting import Effort, fit_emulator
-from likecal.emulators.links import FARTHEST, choose_link, links_for
-from likecal.emulators.validation import assess
 from likecal.history import History
 from likecal.matching.cells import by_cell
 from likecal.matching.emulation import failures_within
+from likecal.matching.emulators.fitting import Effort, fit_emulator
+from likecal.matching.emulators.links import FARTHEST, choose_link, links_for
+from likecal.matching.emulators.validation import assess
 from likecal.matching.likelihood_ratio import good_runs, outline
 from likecal.matching.nest import Nest
 from likecal.matching.result import Match, load_region, restore_region

@@ -11,8 +11,8 @@ from likecal.matching.space.checks import OutputCheck
 from likecal.matching.space.space import Space
 from likecal.matching.space.uniform import Cloud, narrow, rejection, uniform_points, whole
 from likecal.matching.wave import Wave
+from likecal.numerics.sampling.design import latin_hypercube, maximin_thin
 from likecal.problem.prior import Prior
-from likecal.sampling.design import latin_hypercube, maximin_thin
 from likecal.seeds import generator
 
 

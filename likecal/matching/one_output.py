@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.emulators.fitting import Effort, Fit, fit_emulator
-from likecal.emulators.jumps import find_jump
-from likecal.emulators.links import FARTHEST, choose_link, links_for
-from likecal.emulators.validation import assess
-from likecal.emulators.variance import Noise, emulated_noise, fixed_noise, noise_of_means, pooled_noise
 from likecal.matching.cells import Band
+from likecal.matching.emulators.fitting import Effort, Fit, fit_emulator
+from likecal.matching.emulators.jumps import find_jump
+from likecal.matching.emulators.links import FARTHEST, choose_link, links_for
+from likecal.matching.emulators.validation import assess
+from likecal.matching.emulators.variance import Noise, emulated_noise, fixed_noise, noise_of_means, pooled_noise
 from likecal.matching.space.checks import OutputCheck, StateCheck
 from likecal.matching.states import MANY_SEEN, Cut, boundary, by_chance, cuts_for
 from likecal.matching.training import WaveTraining, nearest

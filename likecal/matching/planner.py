@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.emulators.variance import replicates_of
 from likecal.history import History, Plan
 from likecal.matching.cells import cell_values
 from likecal.matching.emulation import fit_wave
+from likecal.matching.emulators.variance import replicates_of
 from likecal.matching.nest import Nest
 from likecal.matching.result import Match
 from likecal.matching.search import search_points, search_share

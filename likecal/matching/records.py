@@ -3,11 +3,11 @@
 from dataclasses import fields
 from typing import Any
 
-from likecal.emulators.emulator import Emulator, Residual, Trend
-from likecal.emulators.jumps import Jump
-from likecal.emulators.links import Link
-from likecal.emulators.residual import Covariance
-from likecal.emulators.variance import Noise
+from likecal.matching.emulators.emulator import Emulator, Residual, Trend
+from likecal.matching.emulators.jumps import Jump
+from likecal.matching.emulators.links import Link
+from likecal.matching.emulators.residual import Covariance
+from likecal.matching.emulators.variance import Noise
 from likecal.matching.space.checks import FailureCheck, Misfit, MisfitCheck, OutputCheck, SlabCheck, StateCheck
 from likecal.matching.space.uniform import Cloud
 from likecal.matching.states import Cut

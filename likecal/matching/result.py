@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from likecal.arrays import Array, Record
-from likecal.emulators.variance import replicates_of
 from likecal.errors import LikecalError
 from likecal.files import PathLike
 from likecal.history import History
 from likecal.matching import records, wording
 from likecal.matching.cells import cell_values, hard_cells, output_names, run_scores
 from likecal.matching.conflicts import find_conflicts
+from likecal.matching.emulators.variance import replicates_of
 from likecal.matching.nest import Nest
 from likecal.matching.wave import MatchSettings
 from likecal.problem.definition import Definition, restore_targets

@@ -7,11 +7,11 @@ nothing out, so they may be bold. Each wave's search starts from the best of the
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.emulators.fitting import Effort
-from likecal.emulators.variance import replicates_of
 from likecal.history import History
 from likecal.matching.cells import cell_values, run_scores
 from likecal.matching.emulation import emulate_outputs
+from likecal.matching.emulators.fitting import Effort
+from likecal.matching.emulators.variance import replicates_of
 from likecal.matching.result import Match
 from likecal.matching.space.checks import OutputCheck
 from likecal.matching.space.gradients import EDGE, slopes

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.emulators.fitting import standardised
-from likecal.emulators.links import FARTHEST
 from likecal.matching.cells import Band
+from likecal.matching.emulators.fitting import standardised
+from likecal.matching.emulators.links import FARTHEST
 from likecal.matching.training import WaveTraining
 
 LEAST_GAIN = 0.1  # in log-likelihood a run, of two groups over one

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.emulators.fitting import Data
-from likecal.emulators.variance import Replicates, replicates_of
 from likecal.history import History
+from likecal.matching.emulators.fitting import Data
+from likecal.matching.emulators.variance import Replicates, replicates_of
 from likecal.matching.space.space import Space, levels
 from likecal.problem.prior import Prior
 

@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 
 from likecal.arrays import Array, Outputs
-from likecal.emulators.noise.frame import flat_top
 from likecal.errors import LikecalError
 from likecal.history import History
+from likecal.inference.estimates.checked import Checked, design_alpha
+from likecal.inference.surrogates.noise.cases import CaseTable, replicates
+from likecal.inference.surrogates.noise.emulator import frame_for
+from likecal.inference.surrogates.noise.frame import flat_top
+from likecal.numerics.sampling.resampling import effective_size, systematic
 from likecal.posterior.weighted_runs import WeightedRuns, numeric_outputs
 from likecal.problem.definition import Definition
-from likecal.sampling.resampling import effective_size, systematic
-from likecal.surrogate.checked.cases import CaseTable, replicates
-from likecal.surrogate.checked.noise import frame_for
-from likecal.surrogate.checked.posterior import Checked, design_alpha
 
 MOST_DIRECTIONS = 60  # of the residuals, that the regression sees
 CASES_A_TERM, DONORS = 4, 100  # effective numbers of runs that are fitted, and that are borrowed

@@ -11,8 +11,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import wasserstein_distance
 
-from likecal.calibration.planner import last_notes
-from likecal.calibration.weights import MOST_PARETO_K, Weights
+from likecal.inference.estimates.weights import MOST_PARETO_K, Weights
+from likecal.inference.planner import last_notes
+from likecal.inference.settings import Settings
 from likecal.posterior.emulator_draws import EmulatorDraws
 from likecal.posterior.verdict import LEAST_ESS, Finding
 from likecal.posterior.weighted_runs import WeightedRuns
@@ -20,7 +21,6 @@ from likecal.problem.counts import CountTarget
 from likecal.problem.definition import Definition
 from likecal.problem.joint import StoredJointPrior
 from likecal.problem.revision import aim_of, revise
-from likecal.surrogate.settings import Settings
 
 EMULATOR_ALLOWANCE, SAMPLING_ALLOWANCE = 0.12, 3.0  # a gap of a + b / √ESS standard deviations is no evidence
 PROCESS_ALLOWANCE = 0.3  # in place of a, for the process on the log-likelihood, which is rougher

@@ -8,16 +8,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from likecal.arrays import Array
-from likecal.calibration.planner import last_notes
-from likecal.calibration.study import Study
 from likecal.history import History
+from likecal.inference.estimates.checked import Fitted
+from likecal.inference.planner import last_notes
+from likecal.inference.study import Study
+from likecal.inference.surrogates.model import Surrogate, fit_surrogate
+from likecal.numerics.sampling.draws import Draws, draw
+from likecal.numerics.sampling.resampling import spread_order, systematic
+from likecal.numerics.sampling.smc import Population, anneal, from_prior
 from likecal.problem.definition import Definition
-from likecal.sampling.draws import Draws, draw
-from likecal.sampling.resampling import spread_order, systematic
-from likecal.sampling.smc import Population, anneal, from_prior
 from likecal.seeds import generator
-from likecal.surrogate.checked.posterior import Fitted
-from likecal.surrogate.likelihood import Surrogate, fit_surrogate
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from likecal.emulators.noise.frame import fit_frame
 from likecal.history import Batch, History
+from likecal.inference.surrogates.noise.frame import fit_frame
+from likecal.inference.survival import fit_survival
 from likecal.matching.failures import failure_sentences
 from likecal.problem.definition import Definition
-from likecal.surrogate.checked.survival import fit_survival
 
 LEAST_CHANCE = 0.02  # of finishing; a run that beat longer odds gets no more weight for it
 LEAST_RUNS = 10

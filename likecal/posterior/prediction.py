@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from likecal.calibration.study import Study
 from likecal.errors import LikecalError
 from likecal.history import History, Plan
+from likecal.inference.study import Study
 from likecal.posterior.result import Result
 from likecal.problem.definition import Definition, define
 from likecal.problem.other_outputs import predicted_cells

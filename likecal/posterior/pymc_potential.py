@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.calibration.waves import Front
 from likecal.errors import LikecalError
+from likecal.inference.designs.waves import Front
 from likecal.posterior.emulator_draws import EmulatorDraws
 from likecal.posterior.weighted_runs import WeightedRuns
 
@@ -20,7 +20,7 @@ def add_potential(emulated: EmulatorDraws, runs: WeightedRuns, variables: Mappin
     import pymc as pm
     import pytensor.tensor as pt
 
-    from likecal.sampling.potential import BlackBox
+    from likecal.numerics.sampling.potential import BlackBox
 
     model = pm.Model.get_context(error_if_none=False)
     if model is None:

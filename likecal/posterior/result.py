@@ -9,12 +9,14 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from likecal.arrays import Array, Record
-from likecal.calibration.basis import BasisPlanner
-from likecal.calibration.planner import last_notes, runs_spent
-from likecal.calibration.study import TRACK, Study
-from likecal.calibration.weights import LEAST_ESS, Weights, weigh
 from likecal.errors import LikecalError, whole_number
 from likecal.history import History
+from likecal.inference.basis import BasisPlanner
+from likecal.inference.estimates.checked import Checked, Fitted, can_check, fit_checked
+from likecal.inference.estimates.weights import LEAST_ESS, Weights, weigh
+from likecal.inference.planner import last_notes, runs_spent
+from likecal.inference.study import TRACK, Study
+from likecal.inference.worth import run_worth
 from likecal.posterior.conditional import conditional_runs
 from likecal.posterior.coverage import beyond_old_prior, extension_advice, second_opinion, shortfalls
 from likecal.posterior.emulator_draws import EmulatorDraws
@@ -29,8 +31,6 @@ from likecal.problem.revision import aim_of
 from likecal.problem.target import cell_names
 from likecal.runs.job import Execution, Job, open_job
 from likecal.seeds import generator
-from likecal.surrogate.checked.posterior import Checked, Fitted, can_check, fit_checked
-from likecal.surrogate.checked.worth import run_worth
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from likecal.calibration.weights import LEAST_ESS, MOST_PARETO_K, Weights
+from likecal.inference.estimates.checked import Checked
+from likecal.inference.estimates.weights import LEAST_ESS, MOST_PARETO_K, Weights
 from likecal.posterior.target_fit import TargetFit
-from likecal.surrogate.checked.posterior import Checked
 
 MOST_OUTSIDE = 0.05  # of the weight, outside the waves' region
 TELLING_ESS = 10  # with less, a poor fit may only mean a short search

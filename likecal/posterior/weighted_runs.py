@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from likecal.arrays import Array, Outputs
-from likecal.calibration.weights import Weights
 from likecal.errors import LikecalError, did_you_mean
 from likecal.history import History
+from likecal.inference.estimates.weights import Weights
+from likecal.inference.training import training_runs
+from likecal.numerics.sampling.resampling import spread_order, systematic
 from likecal.problem.definition import Definition, replicate_means, replicate_weights
 from likecal.problem.target import cell_names
-from likecal.sampling.resampling import spread_order, systematic
-from likecal.surrogate.training import training_runs
 
 QUANTILES = {"2.5%": 0.025, "50%": 0.5, "97.5%": 0.975}
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from likecal.calibration.planner import last_notes
+from likecal.inference.planner import last_notes
+from likecal.inference.surrogates.check import DRAW_ERROR
 from likecal.posterior.result import Result
 from likecal.posterior.target_fit import TargetFit
 from likecal.posterior.verdict import TELLING_ESS, as_worth
@@ -19,7 +20,6 @@ from likecal.reporting.figures import targets as targets_figures
 from likecal.reporting.figures.emulator_check import emulator_check
 from likecal.reporting.figures.scales import decimals, number
 from likecal.reporting.page import MOST_ROWS, Answer, Page, PageTable, counted, table
-from likecal.surrogate.checked.check import DRAW_ERROR
 
 BASES = {"runs": "importance weights", "emulator": "checked emulator"}
 

@@ -13,9 +13,9 @@ import pandas as pd
 from likecal.arrays import Array
 from likecal.arviz_compat import chain_diagnostics
 from likecal.matching.cells import Band, bands
+from likecal.numerics.sampling.design import prior_points
 from likecal.problem.definition import Definition
 from likecal.problem.joint import StoredJointPrior
-from likecal.sampling.design import prior_points
 from likecal.version import __version__
 
 if TYPE_CHECKING:

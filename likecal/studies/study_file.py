@@ -10,6 +10,7 @@ from likecal.api.problem import Problem
 from likecal.errors import LikecalError, whole_number
 from likecal.files import PathLike, as_path
 from likecal.handles import wrapped
+from likecal.inference.settings import Settings
 from likecal.problem.definition import Definition, as_prior, check_estimated, target_named
 from likecal.problem.prior import Prior
 from likecal.simulators.command import Command
@@ -20,7 +21,6 @@ from likecal.studies.run_files import runs_frame
 from likecal.studies.sections import Section, read_study_file
 from likecal.studies.table_keys import TABLE_KEYS, open_table
 from likecal.studies.targets import read_target
-from likecal.surrogate.settings import Settings
 
 EXECUTION_KEYS = "workers", "timeout", "retries"
 SHARED_KEYS = "budget", "seed", "runs", *EXECUTION_KEYS

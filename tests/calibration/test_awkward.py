@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import likecal as lc
-from likecal.surrogate.likelihood import Surrogate
+from likecal.inference.surrogates.model import Surrogate
 from tests.calibration import grid
 
 LINE = (np.arange(4000) + 0.5) / 4000

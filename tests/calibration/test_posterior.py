@@ -7,8 +7,8 @@ import pytest
 
 import likecal as lc
 from likecal.history import History
-from likecal.sampling import draws as sampling
-from likecal.surrogate.likelihood import Surrogate
+from likecal.inference.surrogates.model import Surrogate
+from likecal.numerics.sampling import draws as sampling
 from tests.calibration import grid
 
 

@@ -9,11 +9,11 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 import likecal as lc
-from likecal.calibration.proposal import Tempered, propose
-from likecal.calibration.weights import weigh
 from likecal.history import Batch, History, Plan, Run
+from likecal.inference.designs.importance import Tempered, propose
+from likecal.inference.estimates.weights import weigh
+from likecal.numerics.sampling.smc import anneal, from_prior
 from likecal.problem.definition import define, read_outputs
-from likecal.sampling.smc import anneal, from_prior
 from tests.sampling import known
 
 

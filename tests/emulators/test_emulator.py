@@ -3,14 +3,14 @@ import pytest
 from scipy import stats
 from scipy.optimize import approx_fprime
 
-from likecal.emulators.emulator import Trend, condition
-from likecal.emulators.fitting import Data, Effort, fit_emulator
-from likecal.emulators.kernels import KERNELS
-from likecal.emulators.links import choose_link, links_for
-from likecal.emulators.regression import as_table
-from likecal.emulators.residual import Covariance, _cost
-from likecal.emulators.validation import Errors, assess
-from likecal.emulators.variance import emulated_noise, fixed_noise, replicates_of
+from likecal.matching.emulators.emulator import Trend, condition
+from likecal.matching.emulators.fitting import Data, Effort, fit_emulator
+from likecal.matching.emulators.links import choose_link, links_for
+from likecal.matching.emulators.regression import as_table
+from likecal.matching.emulators.residual import Covariance, _cost
+from likecal.matching.emulators.validation import Errors, assess
+from likecal.matching.emulators.variance import emulated_noise, fixed_noise, replicates_of
+from likecal.numerics.kernels import KERNELS
 
 TREND = Trend(np.array([0, 2]), np.array([0.5, 0.4]), np.array([0.3, 0.2]), as_table([(), (0,), (0, 1)]))
 PROJECTION = np.array([[0.7, 0, 0.2], [0, 0.4, -0.3]])

@@ -3,8 +3,8 @@ import pytest
 from scipy.linalg import lapack
 from scipy.optimize import approx_fprime
 
-from likecal.emulators.joint_outputs import JointEmulator, Shape, fit_shape, inducing_runs, shape_loss
-from likecal.emulators.pivots import pivoted_cholesky
+from likecal.numerics.pivots import pivoted_cholesky
+from likecal.numerics.sparse_gp import JointEmulator, Shape, fit_shape, inducing_runs, shape_loss
 
 RNG = np.random.default_rng(0)
 X, NEW = RNG.random((80, 3)), RNG.random((25, 3))

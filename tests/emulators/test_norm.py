@@ -8,14 +8,14 @@ import pytest
 from scipy.optimize import approx_fprime
 
 import likecal as lc
-from likecal.emulators.gp import (
+from likecal.numerics.gp import (
     Hyperparameters,
     Projections,
     estimate_hyperparameters,
     marginal_loss,
     stationary_kernel,
 )
-from likecal.emulators.norm import Doubt, Norms, fit_norm
+from likecal.numerics.norm import Doubt, Norms, fit_norm
 
 RNG = np.random.default_rng(0)
 X, NEW, LENGTHS = RNG.random((120, 2)), RNG.random((25, 2)), np.array([0.8, 1.5])

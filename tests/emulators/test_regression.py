@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from likecal.emulators.fitting import standardised
-from likecal.emulators.regression import as_table, basis, leave_one_out_error, select_terms
+from likecal.matching.emulators.fitting import standardised
+from likecal.matching.emulators.regression import as_table, basis, leave_one_out_error, select_terms
 
 
 def selected(x, y, **options):

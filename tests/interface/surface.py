@@ -15,11 +15,11 @@ from unittest import mock
 
 import likecal as lc
 from likecal.cli.main import build_parser
+from likecal.inference.settings import Settings
 from likecal.problem.kinds import TARGET_KINDS
 from likecal.problem.target import Target
 from likecal.simulators.execution import Execution
 from likecal.studies.sections import Section
-from likecal.surrogate.settings import Settings
 
 LIST = Path(__file__).with_name("released.txt")
 PRIOR, TARGET = "[priors]\na = [0, 1]\n", '[targets.y]\nlikelihood = "normal"\nobserved = 1\nsd = 1\n'

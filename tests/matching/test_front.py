@@ -7,9 +7,9 @@ import likecal as lc
 from likecal.history import Plan
 from likecal.matching.front import next_region
 from likecal.matching.result import restore_region
+from likecal.numerics.sampling.design import latin_hypercube
 from likecal.problem.definition import define, log_likelihoods, read_outputs
 from likecal.runs.job import Execution, open_job
-from likecal.sampling.design import latin_hypercube
 from likecal.store.codec import as_stored
 from tests.matching import toys
 from tests.matching.toys import SQUARE, bumpy

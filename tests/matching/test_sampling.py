@@ -13,8 +13,8 @@ from likecal.matching.space.importance import boundary_points, importance_sample
 from likecal.matching.space.slice_sampler import SliceSampler
 from likecal.matching.space.space import Space
 from likecal.matching.space.uniform import narrow, uniform_points, whole
+from likecal.numerics.sampling.design import latin_hypercube, maximin_thin, prior_points
 from likecal.problem.prior import IndependentPrior
-from likecal.sampling.design import latin_hypercube, maximin_thin, prior_points
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import stats
 
 import likecal as lc
-from likecal.calibration.study import Study
 from likecal.handles import wrapped
 from likecal.history import Batch, History, Plan, Run
+from likecal.inference.settings import Settings
+from likecal.inference.study import Study
 from likecal.posterior.result import Result
 from likecal.problem.definition import read_outputs
-from likecal.surrogate.settings import Settings
 
 SCRIPT = "<script>document.title='run'</script>"
 DOLLARS = r"cost $\frac$ _x"

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import stats
 from scipy.special import logsumexp, ndtr, ndtri
 
+from likecal.numerics.sampling.moves import Density
 from likecal.problem.definition import as_prior
-from likecal.sampling.moves import Density
 
 SHARES = np.array([0.7, 0.3])
 MODES = [  # in normal scores of the cube

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from likecal.sampling import moves
-from likecal.sampling.mixture import Mixture
-from likecal.sampling.moves import Tuning, differential, gibbs, guided, hamiltonian, in_cube
+from likecal.numerics.sampling import moves
+from likecal.numerics.sampling.mixture import Mixture
+from likecal.numerics.sampling.moves import Tuning, differential, gibbs, guided, hamiltonian, in_cube
 from tests.sampling import known
 
 MOVES = {

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 from scipy.special import ndtri
 
-from likecal.sampling.draws import draw
-from likecal.sampling.mixture import Mixture
-from likecal.sampling.resampling import effective_size, spread_order, systematic
-from likecal.sampling.smc import anneal, from_prior
+from likecal.numerics.sampling.draws import draw
+from likecal.numerics.sampling.mixture import Mixture
+from likecal.numerics.sampling.resampling import effective_size, spread_order, systematic
+from likecal.numerics.sampling.smc import anneal, from_prior
 from tests.sampling import known
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import likecal as lc
-from likecal.calibration.planner import CalibrationPlanner
+from likecal.inference.planner import CalibrationPlanner
 from tests.runs import toys
 from tests.studies.test_study import write
 

@@ -9,10 +9,10 @@ import pytest
 from scipy import integrate, stats
 
 import likecal as lc
-from likecal.emulators.noise.spectrum import log_worth, traces
-from likecal.emulators.noise.through_noise import chance_below, log_mean_likelihood
-from likecal.surrogate.checked import noise
-from likecal.surrogate.checked.posterior import fit_checked
+from likecal.inference.estimates.checked import fit_checked
+from likecal.inference.surrogates.noise import emulator as noise
+from likecal.numerics.spectrum import log_worth, traces
+from likecal.numerics.through_noise import chance_below, log_mean_likelihood
 from tests.calibration import grid
 from tests.surrogate import known
 

@@ -7,7 +7,7 @@ from scipy import stats
 import likecal as lc
 from benchmarks.one_number.shapes import SHAPES, carriage, filtered
 from likecal.handles import unwrapped
-from likecal.surrogate import contest
+from likecal.inference import contest
 from models import particle_filter
 
 

@@ -6,8 +6,7 @@ from scipy import stats
 from scipy.special import huber
 
 import likecal as lc
-from likecal.emulators.noise import network
-from likecal.surrogate.checked import features
+from likecal.inference.surrogates.noise import features, network
 
 NAMES, OBSERVED, NOISE = [f"x{axis}" for axis in range(9)], np.array([40.0, 30.0, 55.0]), 3.0
 

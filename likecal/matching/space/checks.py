@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.emulators.emulator import Emulator
-from likecal.emulators.jumps import Jump
-from likecal.emulators.links import Link
-from likecal.emulators.variance import Noise
+from likecal.matching.emulators.emulator import Emulator
+from likecal.matching.emulators.jumps import Jump
+from likecal.matching.emulators.links import Link
+from likecal.matching.emulators.variance import Noise
 
 
 class Check(ABC):

@@ -7,9 +7,9 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.special import logsumexp
 
 from likecal.arrays import Array
-from likecal.emulators.kernels import squared_distances
 from likecal.matching.space.space import Space
-from likecal.sampling.resampling import effective_size, systematic
+from likecal.numerics.kernels import squared_distances
+from likecal.numerics.sampling.resampling import effective_size, systematic
 
 CENTRES, LINES, PILOT = 250, 50, 1000
 MOST_DRAWS = 60  # for each point that is wanted

@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.emulators.regression import as_table, basis
+from likecal.matching.emulators.regression import as_table, basis
 
 
 class Shear:

@@ -9,7 +9,7 @@ from likecal.matching.space.checks import Check
 from likecal.matching.space.importance import importance_sample, resample
 from likecal.matching.space.slice_sampler import SliceSampler
 from likecal.matching.space.space import Space, levels
-from likecal.sampling.design import prior_points
+from likecal.numerics.sampling.design import prior_points
 
 CLOUD_SIZE = 600
 LEAST_ACCEPTANCE = 0.01  # of rejection sampling

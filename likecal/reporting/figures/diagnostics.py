@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.calibration.weights import Weights
 from likecal.history import Batch
+from likecal.inference.estimates.weights import Weights
 from likecal.posterior.result import Result
 from likecal.posterior.verdict import LEAST_ESS, MOST_PARETO_K
 from likecal.problem.definition import Definition, map_runs

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from likecal.arrays import Array
+from likecal.inference.surrogates.check import CheckResult
 from likecal.posterior.result import Result
 from likecal.reporting.figures.canvas import (
     BLUE,
@@ -21,7 +22,6 @@ from likecal.reporting.figures.canvas import (
 )
 from likecal.reporting.figures.choosing import Names, choose
 from likecal.reporting.figures.scales import Scale, number
-from likecal.surrogate.checked.check import CheckResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,6 +10,7 @@ import numpy as np
 from likecal.arrays import Array
 from likecal.matching.result import Match
 from likecal.matching.space.space import levels
+from likecal.numerics.sampling.design import prior_points
 from likecal.problem.joint import StoredJointPrior
 from likecal.reporting.facts import NEEDS_MODEL
 from likecal.reporting.figures.canvas import BLUE, blank, headed, plot_of
@@ -17,7 +18,6 @@ from likecal.reporting.figures.choosing import Input, Names, most_narrowed
 from likecal.reporting.figures.corner import corner
 from likecal.reporting.figures.scales import Scale, number
 from likecal.reporting.figures.waves import region_inputs
-from likecal.sampling.design import prior_points
 from likecal.seeds import generator
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from likecal.calibration.pilot_runs import Trial
 from likecal.errors import LikecalError
+from likecal.inference.pilot_runs import Trial
 from likecal.posterior.result import Result
 from likecal.problem.definition import Definition
 from likecal.problem.target import Target, cell_name

@@ -1,1 +1,0 @@
-"""The planner of a calibration, its proposals and the importance weights."""

@@ -1,1 +1,0 @@
-"""Regression, Gaussian processes and their validation: arrays in, arrays out."""

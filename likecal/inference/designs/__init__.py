@@ -1,0 +1,1 @@
+"""Where to make the next runs."""

@@ -1,0 +1,1 @@
+"""The two ways to an answer: importance weights, and a checked surrogate."""

@@ -1,0 +1,1 @@
+"""A Gaussian process on the log-likelihood, which needs only that number from each run."""

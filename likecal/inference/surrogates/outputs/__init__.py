@@ -1,0 +1,1 @@
+"""Gaussian processes on the outputs' residuals, from which the likelihood is worked out."""

@@ -1,0 +1,247 @@
+"""The log-likelihood as emulators of the outputs predict it.
+
+Each cell is emulated as its signed root deviance r, the scale on which its likelihood is exactly exp(−r² / 2). If the
+residuals at x are N(m(x), Σ), then E[L] ∝ exp(−½ m′ (I + Σ)⁻¹ m), and √E[L²] ∝ exp(−½ m′ (I + 2Σ)⁻¹ m). The first gives
+the posterior. The second gives the importance density that wastes the fewest runs; its Σ takes in the emulators' error
+too, so it is wide while they are poor.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from likecal.arrays import Array
+from likecal.inference.surrogates.outputs.components import Components, principal_components
+from likecal.inference.training import Training
+from likecal.notes import OutputState
+from likecal.numerics.kernels import blocks
+from likecal.numerics.sparse_gp import JointEmulator, Shape, fit_shape, inducing_runs
+from likecal.numerics.spectrum import traces
+from likecal.numerics.through_noise import log_chance_inside
+from likecal.problem.definition import Definition
+
+FIT_RUNS, FIT_INDUCING, FIT_OUTPUTS = 1000, 150, 8  # the most that the search for length scales uses
+INDUCING = 300
+MOST_RAISED = 10  # or one run whose outputs exploded would wreck the fit near the data
+SEARCH_GROWTH = 1.2  # length scales are searched for again when the runs have grown by this factor
+INDUCING_PER_FEATURE = 3  # inducing runs kept for each feature that the runs have pinned down
+FIRST_HARD_SD = 0.5  # of a residual with bounds at ±1, before its errors are known
+LEAST_HARD_SD = {"run": 1.0, "posterior": 0.01, "proposal": 0.05}  # so that bounds never become a cliff
+SURPRISING_SHARE = 0.02  # of the runs must gain twice their weight for a second fit to be worth its time
+NEAR_RUNS, NEAR_DROP = 10, 3.0  # errors are measured at this many runs besides one an input, and those this far below
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """How far the residuals stray from their predicted means, for one purpose."""
+
+    precision: Array  # (I + Σ)⁻¹ of the soft components
+    hard_sd: Array
+
+    @property
+    def hard_precision(self) -> Array:
+        return 1 / (1 / 3 + self.hard_sd**2)
+
+
+@dataclass(frozen=True, eq=False)
+class OutputMean:
+    components: Components
+    emulators: list[JointEmulator]
+    spreads: dict[str, Spread]  # "run": E[log L]; "posterior": log E[L]; "proposal": log √E[L²]
+    near: Array  # which training runs are in or near the posterior
+    noise_limit: float  # the most ESS that a run can give, as the simulator's noise is
+    within: Array  # the covariance of the components among one run's replicates
+    shared_error: float  # tr Σ² / tr Σ of the left-out errors near the data, the size of the errors that cells share
+    weights: Array  # of the training runs
+
+    def without(self, x: Array, kept: Array) -> "OutputMean":
+        """The same kernels and noise, fitted only to the training runs that are `kept`. `x` holds them all."""
+        x, weights = x[kept], self.weights[kept]
+        emulators = [
+            JointEmulator.condition(
+                old.shape,
+                x,
+                self.components.scores[np.ix_(kept, columns)],
+                weights,
+                inducing_runs(old.shape, x, weights, len(old.anchors)),
+            )
+            for old, columns in zip(self.emulators, self.components.groups.values(), strict=True)
+        ]
+        return replace(self, emulators=emulators)
+
+    def predict(self, x: Array) -> Array:
+        return np.hstack([emulator.mean(x) for emulator in self.emulators])
+
+    def __call__(self, x: Array, purpose: str) -> Array:
+        return _log_likelihood(self.components, self.predict(x), self.spreads[purpose], purpose != "run")
+
+    def gradient(self, x: Array, purpose: str) -> Array:
+        """The slopes in x, with hard bounds softened to a normal of the same variance."""
+        parts = []
+        for part in blocks(x, self.emulators[0].anchors):
+            means, pull_backs = zip(*(emulator.linearised(part) for emulator in self.emulators), strict=True)
+            slopes = self.slopes(np.hstack(means), self.spreads[purpose])
+            groups = zip(pull_backs, self.components.groups.values(), strict=True)
+            parts.append(sum(pull_back(slopes[:, columns]) for pull_back, columns in groups))
+        return np.concatenate(parts)
+
+    def slopes(self, scores: Array, spread: Spread) -> Array:
+        """Of the log-likelihood, in each component."""
+        slopes, soft, hard = np.ones_like(scores), self.components.soft, self.components.hard
+        slopes[:, soft], slopes[:, hard] = -scores[:, soft] @ spread.precision, -scores[:, hard] * spread.hard_precision
+        return slopes
+
+    def covariance(self, x: Array) -> tuple[Array, Callable[[int], Array]]:
+        """The diagonal and columns of the covariance of the log-likelihood, to second order in the emulators' errors.
+
+        It is Σₖ [aₖ(x) aₖ(x′) Cₖ + ½ (hₖ Cₖ)²], where a and h are its slope and curvature in component k.
+        """
+        spread, kinds = self.spreads["posterior"], self.components
+        slopes, curvature = self.slopes(self.predict(x), spread), np.zeros(kinds.scores.shape[1])
+        curvature[kinds.soft], curvature[kinds.hard] = spread.precision.diagonal(), spread.hard_precision
+        parts = [emulator.covariance(x) for emulator in self.emulators]
+
+        def combine(each: Array, other: Array) -> Array:
+            return (slopes * other * each + 0.5 * (curvature * each) ** 2).sum(1)
+
+        diagonal = combine(np.hstack([part.diagonal() for part in parts]), slopes)
+        return diagonal, lambda index: combine(np.hstack([part.column(index) for part in parts]), slopes[index])
+
+
+def _log_likelihood(components: Components, scores: Array, spread: Spread, bounds: bool = True) -> Array:
+    soft = scores[:, components.soft]
+    total = np.minimum(scores[:, components.peak], components.highest_peak).sum(1) + components.constant
+    total -= 0.5 * np.einsum("ij,ij->i", soft @ spread.precision, soft)
+    if bounds and len(components.hard):
+        total += log_chance_inside(scores[:, components.hard], spread.hard_sd).sum(1)
+    return total
+
+
+def fit_output_mean(problem: Definition, training: Training, state: OutputState) -> tuple[OutputMean, OutputState]:
+    """`state` holds the last fit's kernel shapes. They are searched again only when the runs have grown by a fifth."""
+    weights, components = training.weights, principal_components(problem, training)
+    x, keys = training.x, list(components.groups)
+    ys = [components.scores[:, columns] for columns in components.groups.values()]
+    shapes = [
+        Shape(state["shapes"][key]) if key in state.get("shapes", {}) else Shape.default(x.shape[1]) for key in keys
+    ]
+    sizes = [state.get("inducing", {}).get(key, INDUCING) for key in keys]
+    search = len(training) >= SEARCH_GROWTH * state.get("searched_at", 0)
+    if search:
+        shapes = [_search(x, y, weights, shape) for y, shape in zip(ys, shapes, strict=True)]
+
+    def condition(weights: Array) -> list[JointEmulator]:
+        return [
+            JointEmulator.condition(shape, x, y, weights, inducing_runs(shape, x, weights, size))
+            for shape, y, size in zip(shapes, ys, sizes, strict=True)
+        ]
+
+    emulators = condition(weights)
+    surprising = _with_surprises(training, components, emulators)
+    if surprising is not None:
+        emulators, weights = condition(surprising), surprising
+    # A simple output needs few inducing runs, and is then quick to predict.
+    sizes = [
+        int(np.clip(INDUCING_PER_FEATURE * emulator.learnt.sum(0).max(), INDUCING // 3, INDUCING))
+        for emulator in emulators
+    ]
+    state = {
+        "shapes": {key: shape.parameters for key, shape in zip(keys, shapes, strict=True)},
+        "inducing": dict(zip(keys, sizes, strict=True)),
+        "searched_at": len(training) if search else state["searched_at"],
+    }
+    mean = OutputMean(components, emulators, *_spreads(problem, training, components, emulators), weights)
+    return mean, state | {"shared_error": mean.shared_error}
+
+
+def _with_surprises(training: Training, components: Components, emulators: list[JointEmulator]) -> Array | None:
+    """New weights if some runs fit badly where the emulators predict a good fit: those must not be played down."""
+    fitted = components.scores - np.hstack([emulator.errors for emulator in emulators])
+    plain = Spread(np.eye(len(components.soft)), np.full(len(components.hard), FIRST_HARD_SD))
+    fit = _log_likelihood(components, fitted, plain)
+    weights = training.weights
+    raised = np.clip(training.weights_at(2 * (fit.max() - fit)), weights, MOST_RAISED * weights)
+    return raised if (raised - weights).sum() > 1 and (raised > 2 * weights).mean() > SURPRISING_SHARE else None
+
+
+def _search(x: Array, y: Array, weights: Array, start: Shape) -> Shape:
+    rows = np.unique(np.linspace(0, len(x) - 1, FIT_RUNS).astype(int))
+    x, y, weights = x[rows], y[rows], weights[rows]
+    variation = weights @ (y - weights @ y / weights.sum()) ** 2
+    leading = np.argsort(-variation)[:FIT_OUTPUTS]
+    leading = leading[variation[leading] > 1e-6 * variation.max()]
+    if not len(leading):
+        return start
+    steps = 30 if len(x) <= 300 else 15
+    return fit_shape(x, y[:, leading], weights, inducing_runs(start, x, weights, FIT_INDUCING), start, steps)
+
+
+def _spreads(
+    problem: Definition, training: Training, components: Components, emulators: list[JointEmulator]
+) -> tuple[dict[str, Spread], Array, float, Array, float]:
+    """Σ from the errors at the runs that are predicted to fit best.
+
+    Left-out errors measure noise and emulator error together; their product with the fitted errors, the noise alone.
+    """
+    errors = np.hstack([emulator.errors for emulator in emulators])
+    left_out = np.hstack([emulator.left_out_errors for emulator in emulators])
+    soft, hard, dim = components.soft, components.hard, training.x.shape[1]
+    spread = Spread(np.eye(len(soft)), np.full(len(hard), FIRST_HARD_SD))
+    for _ in range(2):
+        fit = _log_likelihood(components, components.scores - errors, spread)
+        least = np.sort(fit)[::-1][min(NEAR_RUNS + dim, len(fit) - 1)]
+        near = fit >= least - NEAR_DROP - 0.5 * min(dim, len(soft) + len(hard))
+        near &= fit >= min(least, fit.max() - 10 - dim)
+        weights = training.weights[near] / training.weights[near].sum()
+        within = components.within_runs(problem, training, near)
+        total = _covariance(left_out[near], weights)
+        spread = _spread(components, within + 2 * total, LEAST_HARD_SD["proposal"])
+    noise = _covariance(np.sign(errors[near]) * np.sqrt(np.abs(errors * left_out))[near], weights)
+    spreads = {
+        "run": _spread(components, within, LEAST_HARD_SD["run"]),
+        "posterior": _spread(components, within + noise, LEAST_HARD_SD["posterior"]),
+    }
+    limit = _noise_limit(components, (components.scores - errors)[near], within, noise)
+    return spreads | {"proposal": spread}, near, limit, within, _shared_size(left_out[near], within, np.r_[soft, hard])
+
+
+def _shared_size(errors: Array, within: Array, columns: Array) -> float:
+    errors = np.clip(errors[:, columns], -1e6, 1e6)
+    trace, square = traces(errors)
+    within = within[np.ix_(columns, columns)]
+    return float((square + (within**2).sum()) / (trace + np.trace(within) + 1e-12))
+
+
+def _noise_limit(components: Components, scores: Array, within: Array, noise: Array) -> float:
+    """E[L]² / E[L²], averaged over the better runs. With C = I + Σ_within, it is the hard cells' chances times
+
+    √|C| √|C + 2Σ| / |C + Σ| × exp(m′ (C + 2Σ)⁻¹ m − m′ (C + Σ)⁻¹ m).
+    """
+    spreads = [_spread(components, within + times * noise, LEAST_HARD_SD["posterior"]) for times in (0, 1, 2)]
+    fit = _log_likelihood(components, scores, spreads[1])
+    scores = scores[fit >= np.median(fit)]
+    soft, logs = scores[:, components.soft], [-np.linalg.slogdet(spread.precision)[1] for spread in spreads]
+    total = (logs[0] + logs[2]) / 2 - logs[1] + (soft @ (spreads[2].precision - spreads[1].precision) * soft).sum(1)
+    total += log_chance_inside(scores[:, components.hard], spreads[1].hard_sd).sum(1)
+    return float(np.exp(min(np.nan_to_num(total.mean(), nan=-np.inf), 0)))
+
+
+def _covariance(errors: Array, weights: Array) -> Array:
+    """The second moments, with correlations shrunk by what sampling error could explain (Schäfer and Strimmer)."""
+    moments = (errors.T * weights) @ errors
+    sd = np.sqrt(moments.diagonal()) + 1e-12
+    counts = np.minimum(sd, 1.0)  # a component with next to no error has no say
+    standard, off = errors / sd * counts, 1 - np.eye(len(sd))
+    correlation = (standard.T * weights) @ standard
+    sampling = ((standard.T**2 * weights) @ standard**2 - correlation**2) * (weights @ weights)
+    shrinkage = np.clip((sampling * off).sum() / max((correlation**2 * off).sum(), 1e-300), 1e-3, 1)
+    return moments * (1 - shrinkage * off)
+
+
+def _spread(components: Components, covariance: Array, least_sd: float) -> Spread:
+    soft, hard = components.soft, components.hard
+    scale = np.sqrt(1 + covariance.diagonal()[soft])
+    balanced = (np.eye(len(soft)) + covariance[np.ix_(soft, soft)]) / np.outer(scale, scale)
+    precision = np.linalg.pinv(balanced, hermitian=True) / np.outer(scale, scale) if len(soft) else balanced
+    return Spread(precision, np.sqrt(covariance.diagonal()[hard] + least_sd**2))

@@ -1,0 +1,1 @@
+"""History matching's emulators of one output each, and their validation: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Kernels, Gaussian processes and samplers: arrays in, arrays out."""

@@ -1,1 +1,0 @@
-"""The emulated likelihood, and the choice of runs that refine it."""
