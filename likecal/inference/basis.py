@@ -14,6 +14,7 @@ from likecal.inference.estimates.checked import (
     noise_level,
 )
 from likecal.inference.estimates.weights import LEAST_ESS, MOST_PARETO_K, Weights, weigh
+from likecal.inference.failures import chance_of_any_likelihood
 from likecal.inference.noise_level import MILD, NoiseLevel
 from likecal.inference.planner import CalibrationPlanner, last_notes, runs_spent
 from likecal.inference.study import Study
@@ -119,7 +120,10 @@ class BasisPlanner:
         tempered = []
         for each in problem, *scenarios:
             cases = replicates(each, history)
-            density = density_of(each, rough_emulator(cases, state.get("focus") or first_focus(cases), rng))
+            chance = chance_of_any_likelihood(each, history, cases.impossible)
+            density = density_of(
+                each, rough_emulator(cases, state.get("focus") or first_focus(cases), rng), None, chance
+            )
             flat = anneal(from_prior(density, rng), DEFENSIVE_ALPHA * alpha, rng)
             tempered.append(Tempered(flat, anneal(flat, alpha, rng)))
         cube, log_proposal, sampled = propose(tempered, size, "smc", None, rng)

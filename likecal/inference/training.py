@@ -8,6 +8,7 @@ import numpy as np
 
 from likecal.arrays import Array, Outputs
 from likecal.history import Batch, History
+from likecal.inference.failures import failed_as_zero
 from likecal.problem.definition import Definition, log_likelihoods, map_runs
 from likecal.problem.target import Target
 
@@ -29,7 +30,7 @@ class Training:
     peaks: dict[str, Array]  # NaN where lost in rounding; for a target with no residuals, its log-likelihood
     log_likelihood: Array  # of the targets without hard bounds
     deviance: Array  # −2 log L above the best run's, with hard bounds softened
-    failed_x: Array
+    failed_x: Array  # of the failed runs that count as likelihood 0
 
     def __len__(self) -> int:
         return len(self.x)
@@ -78,7 +79,7 @@ def training_runs(problem: Definition, history: History, most: int = MOST_RUNS) 
         peaks=peaks,
         log_likelihood=log_likelihood,
         deviance=deviance - deviance.min(),
-        failed_x=problem.prior.coordinates(history.cube[chosen & history.failed]),
+        failed_x=problem.prior.coordinates(history.cube[chosen & failed_as_zero(problem, history)]),
     )
 
 

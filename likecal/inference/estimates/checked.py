@@ -7,6 +7,7 @@ import numpy as np
 
 from likecal.arrays import Array, Record
 from likecal.history import History
+from likecal.inference.failures import Chance, chance_of_any_likelihood
 from likecal.inference.noise_level import MILD, NoiseLevel, measured, worth_near
 from likecal.inference.surrogates.check import CheckResult, check, worth
 from likecal.inference.surrogates.noise import emulator as noise
@@ -15,7 +16,6 @@ from likecal.inference.surrogates.noise.emulator import Focus
 from likecal.inference.surrogates.noise.frame import fit_frame, flat_top
 from likecal.inference.surrogates.outputs import refits as mild
 from likecal.inference.surrogates.outputs.mean import fit_output_mean
-from likecal.inference.survival import fit_survival
 from likecal.inference.training import training_runs
 from likecal.notes import State
 from likecal.numerics.sampling.draws import Draws, draw
@@ -80,9 +80,17 @@ def design_alpha(dim: int) -> float:
     return max(LEAST_ALPHA, 1 - 2 / np.sqrt(dim))
 
 
-def density_of(problem: Definition, emulator: Callable[[Array], Array], gradient: Callable | None = None) -> Density:
+def density_of(
+    problem: Definition,
+    emulator: Callable[[Array], Array],
+    gradient: Callable | None = None,
+    chance: Chance | None = None,
+) -> Density:
     def log_factor(cube: Array) -> Array:
-        return np.maximum(emulator(problem.prior.coordinates(cube)) + log_tilt(problem, cube), -1e30)
+        return np.maximum(
+            emulator(problem.prior.coordinates(cube)) + (chance.log(cube) if chance else 0) + log_tilt(problem, cube),
+            -1e30,
+        )
 
     return Density(problem.prior, log_factor, gradient)
 
@@ -143,7 +151,8 @@ def _by_noise(
 ) -> Fitted:
     focus = zoomed(cases, state.get("focus"), rng)
     emulator, held_out = noise.cross_fitted(cases, focus, rng)
-    population, draws, cube = _sampled(density_of(problem, emulator), sampler, rng)
+    chance = chance_of_any_likelihood(problem, history, cases.impossible)
+    population, draws, cube = _sampled(density_of(problem, emulator, None, chance), sampler, rng)
     x = problem.prior.coordinates(cube)
     each = emulator.each(x)
     found = check(x, each - each.mean(1, keepdims=True), held_out, emulator.data_scores)
@@ -163,7 +172,7 @@ def _by_noise(
         cover,
         run_worth,
     )
-    return Fitted(checked, lambda cube: emulator(problem.prior.coordinates(cube)), population)
+    return Fitted(checked, lambda cube: emulator(problem.prior.coordinates(cube)) + chance.log(cube), population)
 
 
 def _by_outputs(
@@ -172,14 +181,12 @@ def _by_outputs(
     training = training_runs(problem, history)
     pinned = any(target.estimated for target in problem.targets.values())  # the planner's kernels lack such inputs
     mean = fit_output_mean(problem, training, {} if pinned else state.get("outputs", {}))[0]
-    focus = noise.first_focus(cases)
-    frame = fit_frame(cases.x, cases.joined, focus["centre"], focus["covariance"], len(cases.x) // 2)
-    survival = fit_survival(frame, training.x, training.failed_x[: 0 if problem.ignores_failures else None])
+    chance = chance_of_any_likelihood(problem, history, np.empty(0, int))
 
     def emulator(x: Array) -> Array:
-        return mean(x, "posterior") + survival.log_chance(x)
+        return mean(x, "posterior")
 
-    density = density_of(problem, emulator, lambda x: mean.gradient(x, "posterior"))
+    density = density_of(problem, emulator, lambda x: mean.gradient(x, "posterior"), chance)
     population, draws, cube = _sampled(density, sampler, rng)
     x = problem.prior.coordinates(cube)
     own = mean(x, "posterior")
@@ -197,7 +204,9 @@ def _by_outputs(
         cover,
         mean.noise_limit,
     )
-    return Fitted(checked, lambda cube: emulator(problem.prior.coordinates(cube)), population), mean.shared_error
+    return Fitted(
+        checked, lambda cube: emulator(problem.prior.coordinates(cube)) + chance.log(cube), population
+    ), mean.shared_error
 
 
 def _sampled(density: Density, sampler: str, rng: np.random.Generator) -> tuple[Population, Draws, Array]:

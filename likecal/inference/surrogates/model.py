@@ -8,6 +8,7 @@ import numpy as np
 
 from likecal.arrays import Array
 from likecal.history import History
+from likecal.inference.failures import Chance, chance_of_any_likelihood
 from likecal.inference.settings import Settings
 from likecal.inference.surrogates.log_likelihood.process import PROCESS_RUNS, LikelihoodProcess, fit_process, observed
 from likecal.inference.surrogates.nuisance import Nuisance, fit_nuisance
@@ -15,7 +16,6 @@ from likecal.inference.surrogates.outputs.mean import OutputMean, fit_output_mea
 from likecal.inference.training import training_runs
 from likecal.notes import State
 from likecal.numerics.sampling.moves import Density
-from likecal.numerics.sparse_gp import JointEmulator, Shape, fit_shape, inducing_runs
 from likecal.problem.definition import Definition
 from likecal.problem.revision import log_tilt
 
@@ -29,7 +29,7 @@ class Surrogate:
     problem: Definition
     mean: OutputMean | None  # of the targets whose cells are emulated
     process: LikelihoodProcess | None  # of the other targets' log-likelihood
-    survival: JointEmulator | None  # of 1 for a run that finished and 0 for one that failed
+    survival: Chance | None
     nuisance: Nuisance | None = None  # brings in any sd or dispersion that is estimated, which `problem` has pinned
 
     @property
@@ -50,17 +50,15 @@ class Surrogate:
         """For "run", one finished run's expected log L; for "posterior", log E[L]; for "proposal", log √E[L²]."""
         x = self.problem.prior.coordinates(cube)
         total = sum((part(x, purpose) for part in self.parts), np.zeros(len(x)))
-        return self._unpinned(cube, total) + self._log_survival(x, purpose)
+        return self._unpinned(cube, total) + self._log_survival(cube, purpose)
 
     def _unpinned(self, cube: Array, emulated: Array) -> Array:
         return self.nuisance(cube, emulated) if self.nuisance else emulated
 
-    def _log_survival(self, x: Array, purpose: str) -> Array:
+    def _log_survival(self, cube: Array, purpose: str) -> Array:
         if self.survival is None or purpose == "run":
-            return np.zeros(len(x))
-        chance = np.clip(self.survival.mean(x)[:, 0], 0, 1)
-        # Steeper than the chance itself for the posterior, since a smooth emulator blurs a sharp edge.
-        return np.log(np.maximum(chance, 0.02) if purpose == "proposal" else np.maximum(chance - 0.05, 1e-6))
+            return np.zeros(len(cube))
+        return self.survival.floored_log(cube) if purpose == "proposal" else self.survival.log(cube)
 
     def doubtful_density(self, constrained: float, boldness: float) -> Density:
         """The posterior with the process's own doubt averaged over, so it has mass wherever the truth well might."""
@@ -71,7 +69,7 @@ class Surrogate:
             total = self.process.allowing_for_doubt(x, constrained, boldness)
             if self.mean is not None:
                 total += self.mean(x, "proposal")
-            total = self._unpinned(cube, total) + self._log_survival(x, "posterior")
+            total = self._unpinned(cube, total) + self._log_survival(cube, "posterior")
             return np.maximum(total + log_tilt(self.problem, cube), -1e30)
 
         return Density(self.problem.prior, log_factor)
@@ -114,24 +112,12 @@ def fit_surrogate(problem: Definition, history: History, settings: Settings, sta
         rest = replace(problem, targets=others) if covered else problem
         mean, state["outputs"] = fit_output_mean(rest, training, state.get("outputs", {}))
     if not covered:
-        failed_x = training.failed_x[: 0 if problem.ignores_failures else None]
-        return Surrogate(problem, mean, None, _fit_survival(training.x, failed_x), nuisance), state
+        return Surrogate(
+            problem, mean, None, chance_of_any_likelihood(problem, history, np.empty(0, int)), nuisance
+        ), state
     runs = observed(training_runs(problem, history, PROCESS_RUNS), covered)
     if runs.possible.sum() >= LEAST_RUNS:
         key: Literal["whole", "process"] = "process" if others else "whole"
         process, state[key] = fit_process(runs, settings.kernel, state.get(key, {}))
-    survival = _fit_survival(runs.x[runs.possible], runs.x[~runs.possible])
+    survival = chance_of_any_likelihood(problem, history, runs.rows[~runs.possible & (runs.rows >= 0)])
     return Surrogate(problem, mean, process, survival, nuisance), state
-
-
-def _fit_survival(finished_x: Array, failed_x: Array) -> JointEmulator | None:
-    if not len(failed_x) or not len(finished_x):
-        return None
-    x = np.vstack([finished_x, failed_x])
-    finished, weights = (np.arange(len(x)) < len(finished_x))[:, None] * 1.0, np.ones(len(x))
-    shape = Shape.default(x.shape[1])
-    rows = np.unique(np.linspace(0, len(x) - 1, 500).astype(int))
-    shape = fit_shape(
-        x[rows], finished[rows], weights[rows], np.unique(np.linspace(0, len(rows) - 1, 80).astype(int)), shape, 20
-    )
-    return JointEmulator.condition(shape, x, finished, weights, inducing_runs(shape, x, weights, 100))

@@ -30,8 +30,7 @@ class CaseTable:
     outputs: dict[str, Array]  # each target's, as (cases, ..., 1, cells)
     residuals: dict[str, Array]
     peaks: Array
-    failed_runs: Array  # those that failed, or that no data could have come from
-    failed_x: Array
+    impossible: Array  # the runs that no data could have come from
 
     @cached_property
     def points(self) -> Array:
@@ -69,9 +68,9 @@ def replicates(problem: Definition, history: History) -> CaseTable:
     wild = np.abs(np.hstack(list(residuals.values()))).max(1) > FARTHEST / 100  # their peaks are lost in rounding
     kept = np.isfinite(peaks) | wild
     peaks = np.where(wild, np.median(peaks[kept & ~wild]) if (kept & ~wild).any() else 0.0, peaks)
-    failed, x = np.r_[used[history.failed[used]], runs[~kept]], problem.prior.coordinates(history.cube)
+    impossible, x = np.setdiff1d(runs, runs[kept]), problem.prior.coordinates(history.cube)
     outputs, residuals = ({name: part[kept] for name, part in each.items()} for each in (outputs, residuals))
-    return CaseTable(problem, runs[kept], x[runs[kept]], outputs, residuals, peaks[kept], failed, x[failed])
+    return CaseTable(problem, runs[kept], x[runs[kept]], outputs, residuals, peaks[kept], impossible)
 
 
 def _count(problem: Definition, outputs: Outputs) -> int:

@@ -13,7 +13,6 @@ from likecal.inference.surrogates.noise.chain import Chain, Series, fit_chain
 from likecal.inference.surrogates.noise.features import FOLDS, Features, features_for, folds
 from likecal.inference.surrogates.noise.frame import Frame, fit_frame, flat_top
 from likecal.inference.surrogates.noise.regressions import shrunk_mean
-from likecal.inference.survival import Survival, fit_survival
 from likecal.numerics.through_noise import log_mean_likelihood
 
 Focus = dict[str, Array]  # a centre and a covariance, in the emulators' coordinates
@@ -30,11 +29,10 @@ class NoiseEmulator:
     features: Features
     chains: Sequence[Sequence[Chain]]  # by repeat and fold. Their log-likelihoods are averaged
     peak: Array  # coefficients of the frame's terms
-    survival: Survival
 
     def each(self, x: Array) -> Array:
         """log E[L] by each chain: (repeats, folds, points)."""
-        shared, seen = self.frame.terms(x) @ self.peak + self.survival.log_chance(x), self.features.terms(x)
+        shared, seen = self.frame.terms(x) @ self.peak, self.features.terms(x)
         wall = np.maximum(self.frame.wall(x), np.mean([wall for _, wall in seen], axis=0))
         logs = [[chain.log_likelihood(terms) for chain, (terms, _) in zip(each, cycle(seen))] for each in self.chains]
         return np.array(logs) + shared - wall
@@ -133,9 +131,7 @@ def _with_rest(
 ) -> NoiseEmulator:
     peak = _peak(frame, cases, series)
     peak[0] += constant
-    finished = cases.x[np.unique(cases.runs, return_index=True)[1]]
-    failed = cases.failed_x[:0] if cases.problem.ignores_failures else cases.failed_x
-    return NoiseEmulator(frame, features, chains, peak, fit_survival(frame, finished, failed))
+    return NoiseEmulator(frame, features, chains, peak)
 
 
 def _near_data(frame: Frame, cases: CaseTable) -> Array:
