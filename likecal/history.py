@@ -54,6 +54,11 @@ class History:
     def __add__(self, other: "History") -> "History":
         return History(self.batches + other.batches)
 
+    @property
+    def spent(self) -> int:
+        """Calls of the simulator. Runs that were made elsewhere are free."""
+        return len(self) - len(self.only("import"))
+
     def only(self, *stages: str) -> "History":
         return History(tuple(batch for batch in self.batches if batch.plan.stage in stages))
 

@@ -16,11 +16,11 @@ from likecal.errors import LikecalError, did_you_mean, whole_number
 from likecal.files import PathLike, as_path
 from likecal.handles import unwrapped, wrapped
 from likecal.history import Batch, History, Plan
-from likecal.inference.basis import BasisPlanner
-from likecal.inference.estimates.checked import can_check, fewest_runs
+from likecal.inference.cases import Cases, all_have_cells, runs_to_check
+from likecal.inference.estimates.protocol import Estimate
+from likecal.inference.planner import CalibrationPlanner
 from likecal.inference.settings import Settings, positive
 from likecal.inference.study import BASES, FAILURES, TRACK, Study
-from likecal.inference.surrogates.noise.cases import all_have_cells
 from likecal.matching.result import Match, load_region
 from likecal.posterior.result import Result, kept, with_stored
 from likecal.problem.definition import Definition, checked_problem, describe_problem, read_again
@@ -171,7 +171,8 @@ class Setup:
             problem, whole_number("seed", seed, 0), Settings.given(settings), folder, lams, region, wanted, basis
         )
         self.earlier = _runs_of(region, problem) + (History() if runs is None else history_from_table(problem, runs))
-        self.planner = BasisPlanner(self.study, problem, self.budget)
+        self.planner = CalibrationPlanner(self.study, problem, self.budget, self._reported)
+        self._latest: Result | None = None
         if basis == "emulator" or not self.budget:
             _check_emulable(self.study, None if self.budget else self.earlier)
 
@@ -187,10 +188,15 @@ class Setup:
             yield job
 
     def posterior(self, job: Job) -> Posterior:
-        result = _result(self.study, job.history, job.get("checked"))
-        if self.planner.last_fit and self.planner.last_fit[0] == len(job.history.batches):
-            result = replace(result, known=self.planner.last_fit[1])
+        result = self._latest
+        if result is None or len(result.history.batches) != len(job.history.batches):
+            result = _result(self.study, job.history, job.get("checked"))
         return wrapped(Posterior, kept(result, job))
+
+    def _reported(self, history: History) -> Estimate:
+        """The result is kept, so that a job which stops by it reports the very same."""
+        self._latest = Result(self.study, self.study.problem, history)
+        return self._latest.estimate
 
 
 def _check_emulable(study: Study, all_runs: History | None) -> None:
@@ -203,9 +209,9 @@ def _check_emulable(study: Study, all_runs: History | None) -> None:
             f"{why} needs the outputs behind a likelihood, and a LogLikelihood target has none. Give a budget and "
             'basis="auto", for importance weights.'
         )
-    if all_runs is not None and not can_check(study.problem, all_runs):
+    if all_runs is not None and not Cases(study.problem, all_runs).can_check:
         raise LikecalError(
-            f"{why} needs at least {fewest_runs(study.problem):,} earlier runs that finished inside the priors, and "
+            f"{why} needs at least {runs_to_check(study.problem):,} earlier runs that finished inside the priors, and "
             f"there are {(~all_runs.failed).sum():,}. Give more runs, or a budget."
         )
 

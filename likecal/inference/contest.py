@@ -3,15 +3,19 @@
 The outputs say more, so they lead at first. But they can be rough where their likelihood is smooth.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
 from likecal.arrays import Array
 from likecal.history import History
-from likecal.inference.settings import Settings
-from likecal.inference.surrogates.model import fit_surrogate
-from likecal.notes import State
+from likecal.inference.cases import Cases
+from likecal.inference.memory import last_notes
+from likecal.inference.surrogates.model import Model
+from likecal.inference.surrogates.protocol import Moment
 from likecal.numerics.sampling.resampling import effective_size
-from likecal.problem.definition import Definition, log_likelihoods
+from likecal.problem.definition import log_likelihoods
 from likecal.problem.revision import aim_of
 
 LEAST_FRESH = 15  # runs, on which the two are compared
@@ -23,47 +27,48 @@ LOST_ERROR, LOST_RUNS = 1000.0, 30  # emulators of the outputs give up at this e
 WINNING_SHARE = 0.5  # of the leader's unexplained variance, which a challenger must get below
 
 
-def after_contest(problem: Definition, history: History, settings: Settings, state: State) -> State:
-    """The state, with the lead changed if the other emulator would have predicted the last batch much better."""
-    plan, runs, contest = history.batches[-1].plan, history.batches[-1].runs, state.get("contest", {})
-    leads = contest.get("process_leads", False)
-    if not leads and "outputs" in state and _lost(problem, history):
-        return state | {"contest": {"process_leads": True, "held_at": len(history)}}
-    if (
-        settings.mean == "constant"
-        or not (leads or "outputs" in state)
-        or plan.notes.get("aim") != aim_of(problem)
-        or "predicted" not in plan.notes
-        or len(history) < CONTEST_GROWTH * contest.get("held_at", 0)
-        or (contest and not leads and plan.notes.get("emulator_error", np.inf) < SMALL_ERROR)
-    ):
-        return state
-    found = log_likelihoods(problem, [run.outputs for run in runs])
+@dataclass(frozen=True, kw_only=True)
+class Standing:
+    process_leads: bool = False
+    held_at: int = 0  # the number of runs at the last contest
+
+
+def after_contest(cases: Cases, standing: Standing, fit_rival: Callable[[History], Model]) -> Standing:
+    """The lead changes if the other surrogate, fitted to the earlier runs, predicts the last batch much better."""
+    history = cases.history
+    if not standing.process_leads and _lost(cases):
+        return Standing(process_leads=True, held_at=len(history))
+    if not _due(cases, standing):
+        return standing
+    last = history.batches[-1]
+    found = log_likelihoods(cases.problem, [run.outputs for run in last.runs])
     fresh = np.isfinite(found)
     if fresh.sum() < LEAST_FRESH:
-        return state
-    leader = unexplained(plan.notes["predicted"][fresh], found[fresh])
-    efficiency = 0.0 if plan.log_proposal is None else effective_size(found - plan.log_proposal) / len(runs)
-    if leader < GOOD_PREDICTION or efficiency > GOOD_EFFICIENCY:
-        return state
-    earlier = History(history.batches[:-1])
-    rival, state = fit_surrogate(problem, earlier, settings, state | {"contest": {"process_leads": not leads}})
-    challenger = unexplained(rival.log_likelihood(plan.cube[fresh], "run"), found[fresh])
-    state["contest"] = {
-        "process_leads": leads != (challenger < WINNING_SHARE * leader),
-        "held_at": len(history),
-        "unexplained": [challenger, leader] if leads else [leader, challenger],
-    }
-    return state
+        return standing
+    leader = unexplained(last.plan.notes["predicted"][fresh], found[fresh])
+    ess = 0.0 if last.plan.log_proposal is None else effective_size(found - last.plan.log_proposal)
+    if leader < GOOD_PREDICTION or ess / len(found) > GOOD_EFFICIENCY:
+        return standing
+    rival = fit_rival(History(history.batches[:-1]))
+    challenger = unexplained(rival.log_likelihood(last.plan.cube[fresh], Moment.MEAN_LOG), found[fresh])
+    overtaken = challenger < WINNING_SHARE * leader
+    return Standing(process_leads=standing.process_leads != overtaken, held_at=len(history))
 
 
-def _lost(problem: Definition, history: History) -> bool:
-    """Emulators that are this far out may still rank wild runs well, so no contest would show it."""
-    batches = history.only("refine", "sample").batches
-    if not batches or batches[-1].plan.stage != "sample" or len(history) < LOST_RUNS * problem.prior.dim:
+def _due(cases: Cases, standing: Standing) -> bool:
+    notes = cases.history.batches[-1].plan.notes
+    if notes.get("aim") != aim_of(cases.problem) or "predicted" not in notes or "emulator_error" not in notes:
         return False
-    notes = batches[-1].plan.notes
-    return notes.get("emulator") == "outputs" and notes.get("emulator_error", 0.0) > LOST_ERROR
+    settled = standing.held_at and not standing.process_leads and notes["emulator_error"] < SMALL_ERROR
+    return not settled and len(cases.history) >= CONTEST_GROWTH * standing.held_at
+
+
+def _lost(cases: Cases) -> bool:
+    """Emulators that are this far out may still rank wild runs well, so no contest would show it."""
+    batches = cases.history.only("refine", "sample").batches
+    if not batches or batches[-1].plan.stage != "sample" or len(cases.history) < LOST_RUNS * cases.problem.prior.dim:
+        return False
+    return last_notes(cases.history).get("emulator_error", 0.0) > LOST_ERROR
 
 
 def unexplained(predicted: Array, found: Array) -> float:

@@ -7,12 +7,12 @@ A surrogate learns E[L] from the runs that finished. What a failure adds depends
   takes the proposal's place in their weights.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.history import Batch, History
+from likecal.history import History
 from likecal.numerics.classifier import Classifier, fit_classifier
 from likecal.problem.definition import Definition
 from likecal.problem.prior import Prior
@@ -60,15 +60,3 @@ def chance_of_any_likelihood(problem: Definition, history: History, impossible: 
     counted = zero | ~history.failed
     zero[impossible] = True
     return _fit_chance(problem.prior, history.cube[counted], ~zero[counted])
-
-
-def as_weighted(history: History, finishing: Chance) -> History:
-    """The history as the weights must see it if failures say nothing."""
-
-    def thinned(batch: Batch) -> Batch:
-        plan = batch.plan
-        if plan.log_proposal is None:
-            return batch
-        return replace(batch, plan=replace(plan, log_proposal=plan.log_proposal + finishing.floored_log(plan.cube)))
-
-    return History(tuple(map(thinned, history.batches)))

@@ -8,8 +8,8 @@ from scipy.stats import chi2
 
 from likecal.arrays import Array, Outputs
 from likecal.history import History
-from likecal.inference.noise_level import NoiseLevel, measured
-from likecal.inference.surrogates.noise.cases import all_have_cells
+from likecal.inference.cases import all_have_cells
+from likecal.inference.noise_level import NoiseLevel, measure_noise
 from likecal.numerics.sampling.resampling import effective_size
 from likecal.problem.definition import Definition, log_likelihoods
 
@@ -36,7 +36,7 @@ class Trial:
 
     @property
     def noise(self) -> NoiseLevel | None:
-        return measured(self.problem, self.repeats) if all_have_cells(self.problem) and len(self.repeats) else None
+        return measure_noise(self.problem, self.repeats) if all_have_cells(self.problem) and len(self.repeats) else None
 
     @property
     def effective_repeats(self) -> float:

@@ -44,8 +44,13 @@ class Training:
 
         The plateau is wider than the simulator's noise, so no run gains weight by luck.
         """
-        rank = min(max(2 * self.x.shape[1] + 5, len(self) // 10), len(self) - 1)
+        rank = min(max(outlining_runs(self.x.shape[1]), len(self) // 10), len(self) - 1)
         return falling_weights(deviance, max(PLATEAU, np.sort(self.deviance)[rank]))
+
+
+def outlining_runs(dim: int) -> int:
+    """The fewest runs that can outline where the fit is good."""
+    return 2 * dim + 5
 
 
 def falling_weights(deviance: Array, plateau: float) -> Array:

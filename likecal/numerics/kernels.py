@@ -28,6 +28,11 @@ def blocks(points: Array, anchors: Array) -> list[Array]:
     return [points[start : start + step] for start in range(0, max(len(points), 1), step)]
 
 
+def flat_top(ratio: Array) -> Array:
+    """1 / (1 + ratio⁴): a kernel that wastes few of the cases within it, and gives next to nothing to those beyond."""
+    return 1 / (1 + np.square(np.square(np.minimum(ratio, 1e6))))
+
+
 def _matern52(s: Array) -> Array:
     """(1 + r + r² / 3) exp(−r), where r = √(5s)."""
     r = np.sqrt(5 * s)

@@ -6,6 +6,7 @@ from scipy.special import log_ndtr, ndtr, ndtri
 from likecal.arrays import Array
 
 LEAST_HARD_VARIANCE = 1e-4  # so that bounds never become a cliff
+UNIFORM_VARIANCE = 1 / 3  # of the noise on a residual with bounds at ±1
 RAREST = 1e-5  # a tail area; scores beyond it say no more
 
 

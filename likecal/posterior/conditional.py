@@ -14,10 +14,11 @@ import pandas as pd
 from likecal.arrays import Array, Outputs
 from likecal.errors import LikecalError
 from likecal.history import History
-from likecal.inference.estimates.checked import Checked, design_alpha
+from likecal.inference.estimates.checked import Checked
 from likecal.inference.surrogates.noise.cases import CaseTable, replicates
 from likecal.inference.surrogates.noise.emulator import frame_for
-from likecal.inference.surrogates.noise.frame import flat_top
+from likecal.inference.tempering import training_alpha
+from likecal.numerics.kernels import flat_top
 from likecal.numerics.sampling.resampling import effective_size, systematic
 from likecal.posterior.weighted_runs import WeightedRuns, numeric_outputs
 from likecal.problem.definition import Definition
@@ -125,7 +126,7 @@ class ConditionalRuns(WeightedRuns):
 
 def conditional_runs(problem: Definition, history: History, checked: Checked, rng: np.random.Generator) -> WeightedRuns:
     cases, x = replicates(problem, history), problem.prior.coordinates(checked.cube)
-    covariance = np.atleast_2d(np.cov(x.T)) / design_alpha(x.shape[1]) + 1e-14 * np.eye(x.shape[1])
+    covariance = np.atleast_2d(np.cov(x.T)) / training_alpha(x.shape[1]) + 1e-14 * np.eye(x.shape[1])
     frame = frame_for(cases, {"centre": x.mean(0), "covariance": covariance})
     inside = flat_top(frame.ratio(cases.x)) * _complete(history)[cases.runs]
     terms, residuals = frame.terms(cases.x), _standard(cases)

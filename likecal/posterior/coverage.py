@@ -11,11 +11,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import wasserstein_distance
 
+from likecal.inference.cases import any_has_cells
 from likecal.inference.estimates.weights import MOST_PARETO_K, Weights
-from likecal.inference.planner import last_notes
+from likecal.inference.findings import RELIABLE_ESS, Finding
+from likecal.inference.memory import last_notes
 from likecal.inference.settings import Settings
 from likecal.posterior.emulator_draws import EmulatorDraws
-from likecal.posterior.verdict import LEAST_ESS, Finding
 from likecal.posterior.weighted_runs import WeightedRuns
 from likecal.problem.counts import CountTarget
 from likecal.problem.definition import Definition
@@ -29,12 +30,13 @@ MOSTLY_UNEXPLORED = 0.5  # of the last scouts
 
 def shortfalls(emulated: EmulatorDraws, weights: Weights, runs: WeightedRuns) -> Iterator[str]:
     """Clauses that say how the runs fall short of the posterior; none if they cover it."""
-    problem, aim = emulated.problem, aim_of(emulated.problem)
+    problem = emulated.cases.problem
+    aim = aim_of(problem)
     yield from beyond_old_prior(problem, runs)
     planned = [batch.aim == aim or aim in batch.batch.plan.notes.get("covers", ()) for batch in weights.batches]
     if all(planned) or weights.shares @ planned > 0.5:
         return
-    if weights.ess < LEAST_ESS or weights.pareto_k > MOST_PARETO_K:
+    if weights.ess < RELIABLE_ESS or weights.pareto_k > MOST_PARETO_K:
         yield "too few of them carry weight"
         return
     if isinstance(problem.prior, StoredJointPrior):
@@ -49,9 +51,10 @@ def second_opinion(emulated: EmulatorDraws, weights: Weights, runs: WeightedRuns
     So the runs are held against the process as all of them leave it, or against emulators of the outputs if the
     settings kept those out.
     """
-    study, notes = emulated.study, last_notes(emulated.history)
+    study = emulated.study
+    notes = last_notes(emulated.cases.history)
     constant = study.settings.mean == "constant"
-    if weights.ess < LEAST_ESS or not (constant or notes.get("emulator") in ("likelihood", "both")):
+    if weights.ess < RELIABLE_ESS or emulated.checked or not emulated.method.can_miss_modes:
         return
     if notes.get("unexplored", 0.0) > MOSTLY_UNEXPLORED:
         yield Finding(
@@ -60,7 +63,7 @@ def second_opinion(emulated: EmulatorDraws, weights: Weights, runs: WeightedRuns
         )
     if isinstance(study.problem.prior, StoredJointPrior):
         return
-    if constant and any(target.present.any() for target in emulated.problem.targets.values()):
+    if constant and any_has_cells(emulated.cases.problem):
         witness = replace(emulated, study=replace(study, settings=Settings()))
         clauses = [f"judged by emulators of the outputs, {clause}" for clause in _disagreement(witness, weights, runs)]
         advice = 'Calibrate with the default mean, in place of mean="constant".'
@@ -72,15 +75,15 @@ def second_opinion(emulated: EmulatorDraws, weights: Weights, runs: WeightedRuns
 
 
 def _disagreement(emulated: EmulatorDraws, weights: Weights, runs: WeightedRuns) -> Iterator[str]:
-    cube, surrogate = emulated.draws.cube, emulated.surrogate
-    expected, found = (np.column_stack([points, surrogate.log_likelihood(points)]) for points in (cube, runs.cube))
+    cube = emulated.draws.cube
+    expected, found = (np.column_stack([points, emulated.model.log_likelihood(points)]) for points in (cube, runs.cube))
     gaps = [
         wasserstein_distance(a, b, v_weights=runs.weights) / (a.std() + 1e-3)
         for a, b in zip(expected.T, found.T, strict=True)
     ]
-    allowance = EMULATOR_ALLOWANCE if surrogate.process is None else PROCESS_ALLOWANCE
+    allowance = PROCESS_ALLOWANCE if emulated.method.can_miss_modes else EMULATOR_ALLOWANCE
     if max(gaps) > allowance + SAMPLING_ALLOWANCE / np.sqrt(weights.ess):
-        name = [*(repr(axis) for axis in emulated.problem.prior.axes), "the log-likelihood"][int(np.argmax(gaps))]
+        name = [*(repr(axis) for axis in emulated.cases.problem.prior.axes), "the log-likelihood"][int(np.argmax(gaps))]
         yield f"they differ from the emulator's posterior by {max(gaps):.2g} standard deviations in {name}"
 
 

@@ -1,4 +1,4 @@
-"""The posterior according to the last emulator, uncorrected by weights."""
+"""The posterior according to the last surrogate, uncorrected by weights."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,15 +8,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from likecal.arrays import Array
-from likecal.history import History
+from likecal.inference import policy
+from likecal.inference.cases import Cases
+from likecal.inference.diagnosis import traits_of
 from likecal.inference.estimates.checked import Fitted
-from likecal.inference.planner import last_notes
+from likecal.inference.memory import recalled
 from likecal.inference.study import Study
-from likecal.inference.surrogates.model import Surrogate, fit_surrogate
-from likecal.numerics.sampling.draws import Draws, draw
-from likecal.numerics.sampling.resampling import spread_order, systematic
-from likecal.numerics.sampling.smc import Population, anneal, from_prior
-from likecal.problem.definition import Definition
+from likecal.inference.surrogates.model import Model, fit_model
+from likecal.inference.surrogates.protocol import Method, Moment
+from likecal.numerics.sampling.draws import Draws, Sampler, sampler_of
+from likecal.numerics.sampling.resampling import stratified
 from likecal.seeds import generator
 
 
@@ -25,27 +26,22 @@ class EmulatorDraws:
     """Nothing is fitted or sampled until it is asked for."""
 
     study: Study
-    problem: Definition
-    history: History
-    checked: Callable[[], Fitted] | None = None  # gives the emulator to use in place of the planner's
+    cases: Cases
+    checked: Callable[[], Fitted] | None = None  # gives the surrogate to use in place of the planner's
 
-    def log_likelihood(self, cube: Array) -> Array:
-        return self.checked().log_likelihood(cube) if self.checked else self.surrogate.log_likelihood(cube)
-
-    @cached_property
-    def surrogate(self) -> Surrogate:
-        with threadpool_limits(1):
-            return fit_surrogate(
-                self.problem, self.history, self.study.settings, last_notes(self.history).get("state", {})
-            )[0]
+    @property
+    def method(self) -> Method:
+        """The one that plans for weights."""
+        traits = traits_of(self.cases, self.study.settings.mean, recalled(self.cases.history))
+        return policy.choose_surrogate(traits).method
 
     @cached_property
-    def population(self) -> Population:
+    def model(self) -> Model:
         if self.checked:
-            return self.checked().population
-        rng = generator(self.study.seed, "emulated")
+            return self.checked().model
+        rng = generator(self.study.seed, "emulator")
         with threadpool_limits(1):
-            return anneal(from_prior(self.surrogate.density("posterior"), rng), 1.0, rng)
+            return fit_model(self.method, self.cases, self.study.settings, recalled(self.cases.history), rng)
 
     @cached_property
     def draws(self) -> Draws:
@@ -54,9 +50,15 @@ class EmulatorDraws:
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         """`size` points in the cube, stratified from a larger pool."""
-        pool = self._draw(size + min(size, 4000), rng).cube
-        return rng.permutation(pool[spread_order(pool)[systematic(np.ones(len(pool)), size, rng)]])
+        return stratified(self._draw(size + min(size, 4000), rng).cube, size, rng)
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        if self.checked:
+            return self.checked().sampler
+        rng = generator(self.study.seed, "emulated")
+        return sampler_of(self.model.density(Moment.LOG_MEAN), self.study.settings.sampler, rng)
 
     def _draw(self, size: int, rng: np.random.Generator) -> Draws:
         with threadpool_limits(1):
-            return draw(self.population, size, self.study.settings.sampler, rng)
+            return self._sampler(size, rng)

@@ -11,16 +11,16 @@ import numpy as np
 
 from likecal.arrays import Array
 from likecal.history import History
+from likecal.inference.findings import Finding
 from likecal.posterior.conditional import ConditionalRuns
 from likecal.posterior.series import count_step, looks_cumulative, neighbour_correlation
-from likecal.posterior.verdict import Finding
 from likecal.posterior.weighted_runs import WeightedRuns
 from likecal.problem.counts import CountTarget
 from likecal.problem.definition import REMARKS, log_likelihoods, replicate_means
 from likecal.problem.revision import revise
 from likecal.problem.target import Target
 
-TELLING_ESS = 20  # with less, the weighted runs say too little about the fit
+ESS_TO_TEST = 20  # with less, the weighted runs say too little about the fit
 MOVED = 0.3  # posterior standard deviations, by which a pseudo-count may move an input
 FAIR_PSEUDO_COUNT = 0.25  # about the least biased for sparse counts: one near 0 errs the other way
 SMALL_CHANGE = 0.02  # of the pseudo-count, for a derivative
@@ -63,8 +63,8 @@ def notices(history: History, runs: WeightedRuns, ess: float) -> list[Finding]:
         fit = _Fit(name, target, runs, history)
         with np.errstate(all="ignore"):
             found += _first(_empty(fit), _scaled_up(fit), _small_cohort(fit))
-            found += _first(_running_totals(fit), _stretches(fit) if ess >= TELLING_ESS else iter(()))
-            found += _pseudo_count(fit, ess) if ess >= TELLING_ESS else ()
+            found += _first(_running_totals(fit), _stretches(fit) if ess >= ESS_TO_TEST else iter(()))
+            found += _pseudo_count(fit, ess) if ess >= ESS_TO_TEST else ()
     return found
 
 

@@ -27,10 +27,10 @@ def add_potential(emulated: EmulatorDraws, runs: WeightedRuns, variables: Mappin
         raise LikecalError("Call add_to_model inside `with pm.Model():`, after defining the inputs.")
     # PyMC 6 compiles later, with Numba, and says each time that these two operations stay in Python, as they must.
     warnings.filterwarnings("ignore", "Numba will use object mode to run (BlackBox|_Gradient)'s", UserWarning)
-    prior = emulated.problem.prior
-    region = None if emulated.checked else Front(emulated.study, len(emulated.history), ()).region(emulated.history)
+    prior = emulated.cases.problem.prior
+    region = None if emulated.checked else Front(emulated.study).region(emulated.cases.history)
     columns = [prior.names.index(needed) for needed in prior.required]
-    best = runs.inputs[emulated.log_likelihood(runs.cube).argmax() if emulated.checked else runs.weights.argmax()]
+    best = runs.inputs[emulated.model.log_likelihood(runs.cube).argmax() if emulated.checked else runs.weights.argmax()]
 
     def log_likelihood(points: Array) -> Array:
         inputs = np.tile(best, (len(points), 1))
@@ -39,9 +39,11 @@ def add_potential(emulated: EmulatorDraws, runs: WeightedRuns, variables: Mappin
         known = np.asarray(np.isfinite(cube).all(1))
         cube = np.where(known[:, None], cube, 0.5)
         walls = WALL * ~region.holds(cube) if region else 0.0
-        return np.where(known, emulated.log_likelihood(cube) - walls, -np.inf)
+        return np.where(known, emulated.model.log_likelihood(cube) - walls, -np.inf)
 
-    steps = 1e-4 * np.maximum(np.sqrt(runs.weights @ (runs.inputs - best) ** 2), 1e-3 * emulated.history.inputs.std(0))
+    steps = 1e-4 * np.maximum(
+        np.sqrt(runs.weights @ (runs.inputs - best) ** 2), 1e-3 * emulated.cases.history.inputs.std(0)
+    )
     point = pt.stack([_expression(model, variables, needed) for needed in prior.required])
     for needed, column in zip(prior.required, columns, strict=True):
         variable = variables.get(needed, model.named_vars.get(needed))

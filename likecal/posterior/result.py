@@ -11,19 +11,21 @@ from threadpoolctl import threadpool_limits
 from likecal.arrays import Array, Record
 from likecal.errors import LikecalError, whole_number
 from likecal.history import History
-from likecal.inference.basis import BasisPlanner
-from likecal.inference.estimates.checked import Checked, Fitted, can_check, fit_checked
-from likecal.inference.estimates.weights import LEAST_ESS, Weights, weigh
-from likecal.inference.planner import last_notes, runs_spent
+from likecal.inference import policy
+from likecal.inference.cases import Cases
+from likecal.inference.estimates.checked import Checked, Fitted, fit_checked
+from likecal.inference.estimates.protocol import Estimate
+from likecal.inference.estimates.weighted import Weighted
+from likecal.inference.estimates.weights import Weights, weigh
+from likecal.inference.findings import RELIABLE_ESS, Finding, Goal
+from likecal.inference.planner import CalibrationPlanner
 from likecal.inference.study import TRACK, Study
-from likecal.inference.worth import run_worth
 from likecal.posterior.conditional import conditional_runs
 from likecal.posterior.coverage import beyond_old_prior, extension_advice, second_opinion, shortfalls
 from likecal.posterior.emulator_draws import EmulatorDraws
-from likecal.posterior.failures import as_finished, failure_note
 from likecal.posterior.notices import notices
 from likecal.posterior.target_fit import TargetFit, target_fits
-from likecal.posterior.verdict import Finding, misfit, of_emulator, of_noise, of_weights, runs_to_add, sound
+from likecal.posterior.verdict import misfit, of_failures, of_noise
 from likecal.posterior.weighted_runs import WeightedRuns, summarise, weighted_runs
 from likecal.problem.definition import Definition, missing_notes
 from likecal.problem.joint import StoredJointPrior
@@ -40,50 +42,74 @@ class Result:
     study: Study
     problem: Definition
     history: History
-    known: Checked | Fitted | None = None  # for this problem and these runs, from the store or the planner
+    stored: Checked | None = None  # for this problem and these runs
 
     @cached_property
-    def importance(self) -> Weights:
-        return weigh(self.problem, as_finished(self.problem, self.history))
+    def cases(self) -> Cases:
+        return Cases(self.problem, self.history)
 
     @cached_property
     def basis(self) -> str:
-        """The weights wherever they pass. Otherwise the emulator, unless it is worth still less or finds no match."""
-        if self.study.basis == "runs" or not self.can_emulate:
-            return "runs"
-        if self.study.basis == "emulator":
-            return "emulator"
-        if sound(self.importance) and not self._weights_shortfalls:
-            return "runs"
-        if self.checked.ess < min(self.importance.ess, LEAST_ESS):
-            return "runs"
-        return "runs" if any(fit.unmatched for fit in self._emulators_fits) else "emulator"
+        return policy.choose_basis(self.study.basis, self)
 
     @property
-    def can_emulate(self) -> bool:
-        at_hand = self.known is not None or not isinstance(self.problem.prior, StoredJointPrior)
-        wanted = self.study.settings.mean != "constant" or self.study.basis == "emulator" or not self.runs_used
-        return at_hand and wanted and can_check(self.problem, self.history)
+    def estimate(self) -> Estimate:
+        return self.checked if self.basis == "emulator" else self.weighted
+
+    @cached_property
+    def importance(self) -> Weights:
+        with threadpool_limits(1):
+            return weigh(self.cases)
+
+    @cached_property
+    def weighted(self) -> Weighted:
+        return Weighted(self.cases, self.importance)
 
     @cached_property
     def fitted(self) -> Fitted:
-        if isinstance(self.known, Fitted):
-            return self.known
-        state = last_notes(self.history).get("state", {})
         with threadpool_limits(1):
-            return fit_checked(self.problem, self.history, self.study.seed, state, self.study.settings.sampler)
+            return fit_checked(self.cases, self.study)
 
     @property
     def checked(self) -> Checked:
-        return self.known if isinstance(self.known, Checked) else self.fitted.checked
+        return self.stored or self.fitted.checked
+
+    @property
+    def can_emulate(self) -> bool:
+        at_hand = self.stored is not None or not isinstance(self.problem.prior, StoredJointPrior)
+        wanted = self.study.settings.mean != "constant" or self.study.basis == "emulator" or not self.runs_used
+        if not (at_hand and wanted and self.cases.can_check):
+            return False
+        return policy.method_to_check(self.cases).fit_to_check is not None
+
+    @property
+    def weights_ess(self) -> float:
+        return self.weighted.ess
+
+    @property
+    def weights_pass(self) -> bool:
+        return self.weighted.passes and not self._weights_shortfalls
+
+    @property
+    def emulator_ess(self) -> float:
+        return self.checked.ess
+
+    @property
+    def emulator_matches(self) -> bool:
+        return not any(fit.unmatched for fit in self._emulators_fits)
 
     @cached_property
     def emulated(self) -> EmulatorDraws:
-        return self._emulated(self.basis == "emulator")
+        return self._checked_draws if self.basis == "emulator" else self._planners_draws
 
-    def _emulated(self, checked: bool) -> EmulatorDraws:
-        checked |= last_notes(self.history).get("emulator") == "noise" and self.can_emulate
-        return EmulatorDraws(self.study, self.problem, self.history, (lambda: self.fitted) if checked else None)
+    @cached_property
+    def _checked_draws(self) -> EmulatorDraws:
+        return EmulatorDraws(self.study, self.cases, lambda: self.fitted)
+
+    @cached_property
+    def _planners_draws(self) -> EmulatorDraws:
+        noisy = policy.planned_for_noise(self.cases) and self.can_emulate
+        return self._checked_draws if noisy else EmulatorDraws(self.study, self.cases)
 
     @property
     def points(self) -> pd.DataFrame:
@@ -95,23 +121,23 @@ class Result:
 
     @property
     def ess(self) -> float:
-        return self.checked.ess if self.basis == "emulator" else self.importance.ess
+        return self.estimate.ess
 
     @property
     def pareto_k(self) -> float:
-        return np.nan if self.basis == "emulator" else self.importance.pareto_k
+        return self.estimate.pareto_k
 
     @property
     def runs_used(self) -> int:
-        return runs_spent(self.history)
+        return self.history.spent
 
     @property
     def log_evidence(self) -> float:
-        return self.checked.log_evidence if self.basis == "emulator" else self.importance.evidence[0]
+        return self.estimate.log_evidence
 
     @property
     def log_evidence_error(self) -> float:
-        return self.checked.check.evidence_error if self.basis == "emulator" else self.importance.evidence[1]
+        return self.estimate.log_evidence_error
 
     @property
     def reliable(self) -> bool:
@@ -159,13 +185,10 @@ class Result:
         with open_job(study.problem, study.store, TRACK, study.seed, study.settings.describe()) as job:
             if not len(job.history):
                 job.adopt(self.history)
-            total = runs_spent(job.history) + budget
-            history = job.drive(BasisPlanner(study, self.problem, total, stop_early=False), how, total)
-            return (
-                kept(Result(study, self.problem, history), job)
-                if self.problem is study.problem
-                else Result(study, self.problem, history)
-            )
+            total = job.history.spent + budget
+            history = job.drive(CalibrationPlanner(study, self.problem, total), how, total)
+            result = Result(study, self.problem, history)
+            return kept(result, job) if self.problem is study.problem else result
 
     @property
     def sample(self) -> WeightedRuns:
@@ -192,7 +215,7 @@ class Result:
     def shortfalls(self) -> list[str]:
         if self.basis == "runs":
             return self._weights_shortfalls
-        elsewhere = self.checked.ess < LEAST_ESS and aim_of(self.problem) != aim_of(self.study.problem)
+        elsewhere = self.checked.ess < RELIABLE_ESS and aim_of(self.problem) != aim_of(self.study.problem)
         return [
             *beyond_old_prior(self.problem, self.sample),
             *["too few of them lie where they are needed"] * elsewhere,
@@ -200,31 +223,27 @@ class Result:
 
     @cached_property
     def _weights_shortfalls(self) -> list[str]:
-        return list(shortfalls(self._emulated(False), self.importance, self._weighted_runs))
+        return list(shortfalls(self._planners_draws, self.importance, self._weighted_runs))
 
-    @cached_property
-    def run_worth(self) -> float:
-        """The most that a run can add to the ESS of importance weights."""
-        return self.checked.run_worth if self.basis == "emulator" else run_worth(self.problem, self.history)
+    @property
+    def goal(self) -> Goal:
+        return Goal(wanted_ess=self.study.wanted_ess, runs=len(self.history))
 
     def _of_basis(self) -> Iterator[Finding]:
-        wanted = self.study.wanted_ess
-        if self.basis == "emulator":
-            yield from of_emulator(self.checked, wanted, len(self.history))
-            return
-        yield from of_weights(self.importance, wanted, self.run_worth)
-        short = not sound(self.importance) or self.ess < (wanted or 0)
-        yield from of_noise(self.run_worth, short, self.study.basis == "runs" and self.can_emulate)
-        yield from second_opinion(self.emulated, self.importance, self.sample)
+        yield from self.estimate.findings(self.goal)
+        if self.basis == "runs":
+            short = not self.weighted.passes or self.ess < self.goal.ess
+            yield from of_noise(self.weighted.ess_per_run, short, self.study.basis == "runs" and self.can_emulate)
+            yield from second_opinion(self.emulated, self.importance, self.sample)
 
     @cached_property
     def findings(self) -> list[Finding]:
-        findings = [*misfit(self.fits, self.ess), *self._of_basis()]
-        findings += map(Finding, [*failure_note(self.problem, self.history), *missing_notes(self.problem)])
+        findings = [*misfit(self.fits, self.ess), *self._of_basis(), *of_failures(self.problem, self.history)]
+        findings += map(Finding, missing_notes(self.problem))
         findings += notices(self.history, self.sample, self.ess)
         if self.shortfalls:
-            short = self.basis == "emulator" and self.ess < LEAST_ESS
-            more = runs_to_add(self.ess, self.study.wanted_ess, len(self.history)) if short else None
+            short = self.basis == "emulator" and self.ess < RELIABLE_ESS
+            more = self.checked.runs_to_add(self.goal) if short else None
             advice = extension_advice(self.study.problem, self.problem, self.runs_used, more)
             text = f"The runs were drawn for other settings, and do not cover these: {'; '.join(self.shortfalls)}."
             findings.insert(0, Finding(f"{text} {advice}", blocking=True))
@@ -252,8 +271,8 @@ def _fits_of(runs: WeightedRuns) -> list[TargetFit]:
 
 def kept(result: Result, job: Job) -> Result:
     """Store an emulator's posterior. It then opens at once, and as it was, whatever later releases would fit."""
-    if result.study.store and result.basis == "emulator" and not isinstance(result.known, Checked):
-        job.put("checked", {"for": _mark(result), "checked": result.checked.describe()})
+    if result.study.store and result.basis == "emulator" and result.stored is None:
+        job.put("checked", {"for": _mark(result)} | result.checked.describe())
     return result
 
 
@@ -261,7 +280,7 @@ def with_stored(result: Result, record: Record | None) -> Result:
     """`record` is what `kept` stored, which may have been for other data or fewer runs."""
     if record is None or record["for"] != _mark(result):
         return result
-    return replace(result, known=Checked.restored(record["checked"]))
+    return replace(result, stored=Checked.restored(record))
 
 
 def _mark(result: Result) -> Record:

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from likecal.inference.planner import last_notes
+from likecal.inference.findings import TELLING_ESS, share_of_a_draw
 from likecal.inference.surrogates.check import DRAW_ERROR
 from likecal.posterior.result import Result
 from likecal.posterior.target_fit import TargetFit
-from likecal.posterior.verdict import TELLING_ESS, as_worth
 from likecal.problem.revision import aim_of
 from likecal.reporting.facts import varying_inputs
 from likecal.reporting.figures import diagnostics as diagnostics_figures
@@ -23,7 +22,7 @@ from likecal.reporting.page import MOST_ROWS, Answer, Page, PageTable, counted, 
 
 BASES = {"runs": "importance weights", "emulator": "checked emulator"}
 
-EMULATORS = {"outputs": "outputs", "likelihood": "log-likelihood", "both": "both", "noise": "noise"}
+EMULATORS = {"likelihood": "log-likelihood", "none": ""}  # any other goes by its own name
 
 
 def calibration_page(posterior: Result) -> Page:
@@ -80,7 +79,7 @@ def _worth(posterior: Result) -> str:
         text += (
             " It rests on an emulator, which passed a check against runs that it was not fitted to. That check can "
             "miss a bias of up to about 0.3 standard deviations. Importance weights would get "
-            f"{as_worth(posterior.run_worth)} of a draw from each run, at best."
+            f"{share_of_a_draw(posterior.estimate.ess_per_run)} of a draw from each run, at best."
         )
     return text
 
@@ -167,13 +166,14 @@ def _batches(posterior: Result) -> PageTable:
             "stage": batch.plan.stage,
             "runs": len(batch.runs),
             "failed": sum(run.outputs is None for run in batch.runs),
-            "emulator of": EMULATORS.get(batch.plan.notes.get("emulator", ""), ""),
+            "emulator of": EMULATORS.get(name := batch.plan.notes.get("emulator", ""), name),
             "α": round(batch.plan.notes.get("alpha", np.nan), 2),
             "emulator error": round(batch.plan.notes.get("emulator_error", np.nan), 2),
             "error after": round(after.get(batch, np.nan), 2),
             "unexplored (%)": round(100 * batch.plan.notes.get("unexplored", np.nan), 0),
             "ESS": round(shares.get(batch, (np.nan, 0))[0], 1),
             "share of weight (%)": round(100 * shares.get(batch, (0, np.nan))[1], 1),
+            "why": batch.plan.notes.get("reason", ""),
         }
         for place, batch in enumerate(posterior.history.batches, 1)
     ]
@@ -181,6 +181,7 @@ def _batches(posterior: Result) -> PageTable:
     frame["share of weight (%)"] *= np.nan if posterior.basis == "emulator" else 1
     optional = "emulator error", "error after", "unexplored (%)", "share of weight (%)"
     idle = [name for name in optional if frame[name].isna().all()]
+    idle += [] if frame["why"].any() else ["why"]
     return table("Batches", frame.drop(columns=idle), " ".join(_batch_notes(posterior, idle)))
 
 
@@ -195,11 +196,6 @@ def _batch_notes(posterior: Result, idle: list[str]) -> Iterator[str]:
         yield "The error after a refinement shows what its runs bought."
     if "unexplored (%)" not in idle:
         yield "Unexplored is the share of the possible posterior about which the emulator was in doubt."
-    if shares := last_notes(posterior.history).get("state", {}).get("contest", {}).get("unexplained"):
-        yield (
-            f"When last compared on fresh runs, the emulators of the outputs left {shares[0]:.0%} of the variation in "
-            f"fit unexplained, and that of the log-likelihood {shares[1]:.0%}."
-        )
     if retired := posterior.importance.retired:
         yield f"The first {retired} of the sampled batches got no weight, since later ones found mass that they missed."
 

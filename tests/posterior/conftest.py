@@ -1,1 +1,1 @@
-from tests.calibration.conftest import *  # noqa: F403
+from tests.inference.conftest import *  # noqa: F403

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import likecal as lc
-from tests.calibration import grid
+from tests.inference import grid
 
 
 def test_summaries_of_stored_outputs_equal_the_grids(posterior):

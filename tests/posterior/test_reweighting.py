@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import likecal as lc
-from tests.calibration import grid
+from tests.inference import grid
 
 
 @pytest.mark.parametrize("lam", [{"positive": 0.15}, {"positive": 1.0, "severity": 0.5}])

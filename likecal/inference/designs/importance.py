@@ -1,4 +1,4 @@
-"""The importance density: a mixture of tempered emulator posteriors, thinned outside the waves' region."""
+"""Draws from the importance density: a mixture of tempered surrogate posteriors, thinned outside a region."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,29 +7,29 @@ import numpy as np
 from scipy.special import logsumexp
 
 from likecal.arrays import Array
-from likecal.inference.surrogates.model import Surrogate
+from likecal.history import Plan
+from likecal.inference.designs.step import Step
+from likecal.inference.tempering import Tempered
 from likecal.notes import Notes
 from likecal.numerics.sampling.draws import Draws, draw
 from likecal.numerics.sampling.moves import Density
 from likecal.numerics.sampling.resampling import spread_order, systematic
-from likecal.numerics.sampling.smc import Population, anneal, from_prior
+from likecal.numerics.sampling.smc import Population
 
-DEFENSIVE_SHARE, DEFENSIVE_ALPHA = 0.1, 0.3  # this share of proposals comes from a density this much flatter
+DEFENSIVE_SHARE = 0.1  # of the proposals come from the flatter density, which bounds the weights (Hesterberg, 1995)
 SCENARIO_SHARE = 0.25  # of the proposals go to a named scenario; several share twice that
 KEPT_OUTSIDE = 0.3  # of the proposals outside the region, so that a wrong cut shows in the weights
 
 
-@dataclass(frozen=True, eq=False)
-class Tempered:
-    """One emulator's particles at the defensive temperature and at α."""
-
-    flat: Population
-    sharp: Population
-
-
-def temper(surrogate: Surrogate, alpha: float, rng: np.random.Generator) -> Tempered:
-    flat = anneal(from_prior(surrogate.density("proposal"), rng), DEFENSIVE_ALPHA * alpha, rng)
-    return Tempered(flat, anneal(flat, alpha, rng))
+def importance_draws(step: Step, size: int, *, repeat_every: int | None = None) -> Plan:
+    """Their density is known, so they get weights. One in `repeat_every` has the inputs of the one before."""
+    tempered = [step.tempered, *step.scenarios()]
+    cube, log_proposal, notes = propose(tempered, size, step.sampler, step.region(), step.rng)
+    rows = np.arange(size)
+    if repeat_every:
+        rows[1::repeat_every] -= 1
+    notes["outside"] = notes["outside"][rows]
+    return step.plan("sample", cube[rows], notes, log_proposal[rows])
 
 
 def propose(
@@ -39,7 +39,7 @@ def propose(
     inside: Callable[[Array], Array] | None,
     rng: np.random.Generator,
 ) -> tuple[Array, Array, Notes]:
-    """`size` points, their log(proposal / prior), and notes. Emulators after the first are scenarios'.
+    """`size` points, their log(proposal / prior), and notes. Surrogates after the first are scenarios'.
 
     proposal / prior = Σ share × kept(x) × exp(α m(x)) / Z over the parts, where kept is 1 inside the region.
     """
@@ -65,7 +65,7 @@ def propose(
     return cube, logsumexp(terms, axis=0), notes
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class _Part:
     density: Density
     draws: Draws
@@ -81,10 +81,16 @@ class _Part:
 def _part(
     population: Population, size: int, sampler: str, inside: Callable[[Array], Array] | None, rng: np.random.Generator
 ) -> _Part:
-    """A region that would cut much of the emulator's posterior is likely to be wrong, and thins less."""
+    """A region that would cut much of the surrogate's posterior is likely to be wrong, and thins less."""
     draws = draw(population, size + min(3 * size, max(500, size // 2)), sampler, rng)
     pool = draws.cube[spread_order(draws.cube)]
     outside = np.zeros(len(pool), bool) if inside is None else ~inside(pool)
     kept_outside = max(KEPT_OUTSIDE, min(2 * outside.mean(), 1.0))
     kept = np.where(outside, kept_outside, 1.0)
-    return _Part(population.density, draws, pool[systematic(kept, size, rng)], kept_outside, float(kept.mean()))
+    return _Part(
+        density=population.density,
+        draws=draws,
+        cube=pool[systematic(kept, size, rng)],
+        kept_outside=kept_outside,
+        kept_share=float(kept.mean()),
+    )

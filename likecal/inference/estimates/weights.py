@@ -8,20 +8,20 @@ from scipy.special import logsumexp
 
 from likecal.arrays import Array
 from likecal.arviz_compat import pareto_smoothed
-from likecal.history import Batch, History
+from likecal.history import Batch
+from likecal.inference.cases import Cases
+from likecal.inference.findings import TELLING_ESS
 from likecal.numerics.sampling.resampling import effective_size
-from likecal.problem.definition import Definition, log_likelihoods
+from likecal.problem.definition import log_likelihoods
 from likecal.problem.revision import log_tilt
 
 MOST_PARETO_K = 0.7
 MOST_SMOOTHED = 1.5  # the factor by which Pareto smoothing may raise the ESS
-LEAST_ESS = 100  # for a reliable result: the error of the marginals is then about 0.13 posterior standard deviations
 LEAST_WORTH = 0.1  # in effective runs, of the worst batch, so that some batch always has a share
 STANDING = 0.8  # a batch is taken to be at least this efficient, relative to the earlier ones for the same problem
 POOR_BATCH = 0.3  # of the typical efficiency; below it, a batch's share falls with the cube of its efficiency
 EVIDENT_BATCH = 0.25  # of the typical efficiency; a batch below it has no say in the evidence
-LEAST_WITNESS = 10  # the ESS that the last batch needs before earlier ones are judged by it
-CAPPED_AT = 0.98  # for that, weights are capped at twice this quantile of the last batch's
+CAPPED_AT = 0.98  # when batches' means are compared, weights are capped at twice this quantile of the last batch's
 LEAST_MISSED, SURE_SHORTFALL = 0.08, 3.5  # the share of the mass, and the standard errors, for which they are retired
 
 
@@ -37,6 +37,10 @@ class BatchWeights:
     @cached_property
     def ess(self) -> float:
         return effective_size(self.log_weights)
+
+    @property
+    def ess_per_run(self) -> float:
+        return self.ess / len(self.rows)
 
     @property
     def aim(self) -> str | None:
@@ -100,7 +104,7 @@ class Weights:
         Every batch's mean weight estimates the same evidence. But a proposal that misses a mode, or the end of a ridge,
         gives too low a mean and no other sign. Weights are capped first, so that one lucky hit does not count as cover.
         """
-        if len(self.batches) < 2 or self.batches[-1].ess < LEAST_WITNESS:
+        if len(self.batches) < 2 or self.batches[-1].ess < TELLING_ESS:
             return 0
         last = self.batches[-1].log_weights
         cap = np.quantile(last[np.isfinite(last)], CAPPED_AT) + np.log(2)
@@ -180,18 +184,22 @@ class Weights:
         return float(logsumexp(log_weights) - np.log(size)), float(np.sqrt(max(variance, 0)))
 
 
-def weigh(problem: Definition, history: History, known: Weights | None = None) -> Weights:
+def weigh(cases: Cases, known: Weights | None = None) -> Weights:
     """Only runs that were drawn from a proposal get a weight. `known` holds this problem's earlier batches."""
-    done = {weights.batch: weights for weights in (known.batches if known else [])}
-    batches, start = [], 0
-    for batch in history.batches:
-        if batch.plan.log_proposal is not None:
-            batches.append(done.get(batch) or _weigh_batch(problem, batch, start, batch.plan.log_proposal))
-        start += len(batch.runs)
+    scored = {each.batch: each.log_likelihood for each in (known.batches if known else [])}
+    problem = cases.problem
+    batches = []
+    start = 0
+    for batch in cases.history.batches:
+        rows = start + np.arange(len(batch.runs))
+        start += len(rows)
+        log_proposal = batch.plan.log_proposal
+        if log_proposal is None:
+            continue
+        if problem.ignores_failures:
+            log_proposal = log_proposal + cases.finishing.floored_log(batch.plan.cube)
+        if batch not in scored:
+            scored[batch] = log_likelihoods(problem, [run.outputs for run in batch.runs])
+        log_weights = scored[batch] + log_tilt(problem, batch.plan.cube) - log_proposal
+        batches.append(BatchWeights(batch=batch, rows=rows, log_likelihood=scored[batch], log_weights=log_weights))
     return Weights(batches)
-
-
-def _weigh_batch(problem: Definition, batch: Batch, start: int, log_proposal: Array) -> BatchWeights:
-    log_likelihood = log_likelihoods(problem, [run.outputs for run in batch.runs])
-    log_weights = log_likelihood + log_tilt(problem, batch.plan.cube) - log_proposal
-    return BatchWeights(batch, start + np.arange(len(batch.runs)), log_likelihood, log_weights)

@@ -101,7 +101,7 @@ def check(x: Array, refits: Array, held_out: HeldOut, data_scores: Callable[[Arr
     )
 
 
-def worth(error: float, draws: float) -> float:
+def equivalent_draws(error: float, draws: float) -> float:
     """The number of exact draws that are as far out as `draws` from a posterior with this error."""
     return float(1 / ((error / DRAW_ERROR) ** 2 + 1 / max(draws, 1e-9)))
 

@@ -1,14 +1,25 @@
 """Draws from prior × likelihood^α on the emulator, by the chosen sampler, with a check of its mixing."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from likecal.arrays import Array
 from likecal.arviz_compat import chain_diagnostics
-from likecal.numerics.sampling.moves import gibbs, to_cube
+from likecal.numerics.sampling.moves import Density, gibbs, to_cube
 from likecal.numerics.sampling.pymc_steps import sample_with_pymc
-from likecal.numerics.sampling.smc import DEFAULT_MOVES, POPULATION, TRACED, Population, bridged, enlarged, mix
+from likecal.numerics.sampling.smc import (
+    DEFAULT_MOVES,
+    POPULATION,
+    TRACED,
+    Population,
+    anneal,
+    bridged,
+    enlarged,
+    from_prior,
+    mix,
+)
 
 MOST_SWEEPS = 240
 
@@ -21,6 +32,15 @@ class Draws:
     chains: Array  # (chain, draw, dim), in the cube
     independent: float  # how many independent draws `cube` is worth
     r_hat: float
+
+
+Sampler = Callable[[int, np.random.Generator], Draws]  # at least so many draws from one density
+
+
+def sampler_of(density: Density, name: str, rng: np.random.Generator) -> Sampler:
+    """It tempers once, and every call starts from those particles."""
+    population = anneal(from_prior(density, rng), 1.0, rng)
+    return lambda size, rng: draw(population, size, name, rng)
 
 
 def draw(population: Population, size: int, sampler: str, rng: np.random.Generator) -> Draws:

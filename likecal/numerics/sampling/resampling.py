@@ -21,6 +21,11 @@ def systematic(weights: Array, size: int, rng: np.random.Generator) -> Array:
     )
 
 
+def stratified(points: Array, size: int, rng: np.random.Generator) -> Array:
+    """`size` of the points, spread as they all are, in random order."""
+    return rng.permutation(points[spread_order(points)[systematic(np.ones(len(points)), size, rng)]])
+
+
 def spread_order(points: Array) -> Array:
     """An order in which neighbours follow one another: the leaves of a k-d tree on the standardised points.
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from likecal.arrays import Array
 from likecal.history import Batch
-from likecal.inference.estimates.weights import Weights
+from likecal.inference.estimates.weights import MOST_PARETO_K, Weights
+from likecal.inference.findings import RELIABLE_ESS
 from likecal.posterior.result import Result
-from likecal.posterior.verdict import LEAST_ESS, MOST_PARETO_K
 from likecal.problem.definition import Definition, map_runs
 from likecal.problem.revision import aim_of
 from likecal.reporting.facts import emulator_chains, why_no_emulator
@@ -141,9 +141,9 @@ def weights(posterior: Result) -> "Figure":
     runs = [batch.rows[-1] + 1 for batch in pooled.batches]
     sizes = [Weights(pooled.batches[: place + 1]).ess for place in range(len(runs))]
     growth.plot(runs, sizes, "-o", color=BLUE, markersize=3)
-    growth.axhline(LEAST_ESS, **DASHED)
+    growth.axhline(RELIABLE_ESS, **DASHED)
     Scale.around([0, *runs], whole=True).apply(growth.xaxis)
-    Scale.around([0, LEAST_ESS, *sizes]).apply(growth.yaxis, 5)
+    Scale.around([0, RELIABLE_ESS, *sizes]).apply(growth.yaxis, 5)
     growth.set(xlabel="runs", ylabel="effective sample size")
     figures = f"ESS {pooled.ess:,.0f} from {count:,} weighted runs; Pareto k {decimals(pooled.pareto_k)}"
     about = "Dashed: equal weights, and the least reliable ESS. Weights under 0.001 of the mean are drawn there."

@@ -55,7 +55,9 @@ def emulator_check(posterior: Result, *, inputs: Names = None) -> "Figure":
     noise = 2 / np.sqrt(np.maximum(check.cell_runs, 1))
     _cells(figure.add_subplot(grid[0, 0]), check.cell_score, 0, noise, "mean score")
     _cells(axes := figure.add_subplot(grid[1, 0]), check.cell_spread, 1, noise / np.sqrt(2), "spread of scores")
-    axes.set_xlabel("cell, in the order emulated" if posterior.checked.kind == "noise" else "component of the outputs")
+    axes.set_xlabel(
+        "component of the outputs" if posterior.checked.kind == "outputs" else "cell, in the order emulated"
+    )
     _inputs(figure.add_subplot(grid[:, 1]), check, [names[place] for place in choice.places], np.array(choice.places))
     about = (
         f"About {check.near_runs:,.0f} held-out runs near the data in each cell. If the emulator is right, scores "

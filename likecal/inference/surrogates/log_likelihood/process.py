@@ -7,18 +7,17 @@ E[L] ∝ exp(−½ m² / (1 + τ²)), which gives the posterior, and √E[L²] �
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.inference.training import PLATEAU, Training
-from likecal.notes import ProcessState
+from likecal.inference.surrogates.protocol import Moment
+from likecal.inference.training import PLATEAU, Training, outlining_runs
 from likecal.numerics.gp import Hyperparameters, estimate_hyperparameters, stationary_kernel
 from likecal.numerics.norm import Doubt, NormProcess, Norms, fit_norm
 
 # What the process learns from.
-PROCESS_RUNS = 12_000  # at most
 IMPOSSIBLE = -1e20  # a log-likelihood below this is taken as −inf
 RECURRING = 3  # so is the lowest of all, if so many runs share it
 HEADROOM = 1.0  # the peak is put at least this far above the best run, in log-likelihood
@@ -43,9 +42,20 @@ MOST_LEVERAGE = 0.9  # or one run that the fit passes through would swamp the le
 MEDIAN_SQUARE = 0.455  # of a standard normal
 
 
-def best_count(dim: int) -> int:
-    """The fewest runs that can outline where the fit is good."""
-    return 2 * dim + 5
+class Memory(TypedDict, total=False):
+    """Where the next fit starts."""
+
+    centre: Array  # the point at which the length scales are measured
+    axes: Array  # along which they are measured
+    hyperparameters: Array
+    anchors: Array  # the inducing points
+    dual: Array  # with the next two, the coefficients of the fit
+    slope: Array
+    intercept: Array
+    peak: float  # the log-likelihood at which the fit is 0
+    runs: int  # how many had been made
+    fresh_error: float  # the variance of the latest errors at good runs that a fit had not seen
+    searched_at: int  # the number of runs when the hyperparameters were last searched for
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,27 +97,27 @@ class LikelihoodProcess:
     norm: NormProcess
     doubt: Doubt
     peak: float
-    spreads: dict[str, float]  # 1 for a "run", 1 + τ² for the "posterior" and 1 + 2τ² for the "proposal"
-    noise_limit: float  # the most ESS that a run can give, as the simulator's noise is
+    spreads: dict[Moment, float]  # 1, 1 + τ² and 1 + 2τ²
+    ess_per_run: float  # the most ESS that a run can give, as the simulator's noise is
 
-    def __call__(self, x: Array, purpose: str) -> Array:
-        return self.peak - 0.5 * self.norm.mean(x) ** 2 / self.spreads[purpose]
+    def __call__(self, x: Array, moment: Moment) -> Array:
+        return self.peak - 0.5 * self.norm.mean(x) ** 2 / self.spreads[moment]
 
-    def gradient(self, x: Array, purpose: str) -> Array:
-        return -self.norm.square_gradient(x) / self.spreads[purpose]
+    def gradient(self, x: Array, moment: Moment) -> Array:
+        return -self.norm.square_gradient(x) / self.spreads[moment]
 
-    def allowing_for_doubt(self, x: Array, constrained: float, boldness: float) -> Array:
+    def optimistic(self, x: Array, directions: float, inflation: float) -> Array:
         """log E[L] over the process's variance v too, in k directions: −½ m² / (1 + τ² + v) − ½ k log(1 + τ² + v).
 
         No run can lessen the doubt where the nugget has grown, so it counts for less there.
         """
         roots, variances = self.doubt.moments(x)
-        spreads = self.spreads["posterior"] + boldness * variances / self.norm.hyper.growth(roots)
-        return self.peak - 0.5 * (roots**2 / spreads + constrained * np.log(spreads))
+        spreads = self.spreads[Moment.LOG_MEAN] + inflation * variances / self.norm.hyper.growth(roots)
+        return self.peak - 0.5 * (roots**2 / spreads + directions * np.log(spreads))
 
     def unexplored(self, x: Array) -> Array:
         """Whether the doubt at each point exceeds the width of the likelihood."""
-        return self.doubt.moments(x)[1] > self.spreads["posterior"]
+        return self.doubt.moments(x)[1] > self.spreads[Moment.LOG_MEAN]
 
     def covariance(self, x: Array) -> tuple[Array, Callable[[int], Array]]:
         """The diagonal and columns of the log-likelihood's covariance: m(x) m(x′) C + ½ C², where C is that of s.
@@ -119,12 +129,12 @@ class LikelihoodProcess:
 
         def combine(each: Array, at: int | slice) -> Array:
             each = each * damping * damping[at]
-            return (roots * roots[at] * each + 0.5 * each**2) / self.spreads["posterior"] ** 2
+            return (roots * roots[at] * each + 0.5 * each**2) / self.spreads[Moment.LOG_MEAN] ** 2
 
         return combine(diagonal, slice(None)), lambda at: combine(column(at), at)
 
 
-def fit_process(runs: Observed, kernel: Any, state: ProcessState) -> tuple[LikelihoodProcess, ProcessState]:
+def fit_process(runs: Observed, kernel: Any, state: Memory) -> tuple[LikelihoodProcess, Memory]:
     """`state` holds the last fit, from which this one starts."""
     (data, peak, focus), dim, count = _as_norms(runs), runs.x.shape[1], int(runs.rows.max()) + 1
     typical, inducing = _typical(data, focus, kernel), min(INDUCING + INDUCING_PER_INPUT * dim, MOST_INDUCING)
@@ -177,7 +187,7 @@ def _as_norms(runs: Observed) -> tuple[Norms, float, Array]:
     """
     values, dim = runs.log_likelihood[runs.possible], runs.x.shape[1]
     order = np.argsort(-(runs.log_likelihood + runs.rest), kind="stable")[: len(values)]
-    focus = order[: max(best_count(dim), len(order) // 10)]
+    focus = order[: max(outlining_runs(dim), len(order) // 10)]
     best, rise = values.max(), values.max() - values[: 2 * len(values) // 3].max()
     peak = best + HEADROOM + (best - np.sort(values)[-(dim + 2) :][0]) + min(rise, MOST_RISE)
     roots = np.sqrt(2 * (peak - np.where(runs.possible, runs.log_likelihood, peak)))
@@ -244,5 +254,5 @@ def _assessed(
     total = max(min(_variance((near.y - near.levels) / kept), fresh_error), fitted)
     noise = float(np.sqrt(fitted * total))
     limit = np.sqrt(1 + 2 * noise) / (1 + noise) * np.exp(level / (1 + 2 * noise) - level / (1 + noise))
-    spreads = {"run": 1.0, "posterior": 1 + noise, "proposal": 1 + 2 * total}
+    spreads = {Moment.MEAN_LOG: 1.0, Moment.LOG_MEAN: 1 + noise, Moment.LOG_RMS: 1 + 2 * total}
     return LikelihoodProcess(norm, doubt, peak, spreads, float(limit)), fresh_error

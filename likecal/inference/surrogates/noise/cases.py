@@ -8,7 +8,8 @@ import numpy as np
 from likecal.arrays import Array, Outputs
 from likecal.history import History
 from likecal.inference.surrogates.noise.chain import Series, pseudo_noise
-from likecal.inference.surrogates.noise.frame import Frame, flat_top, softened
+from likecal.inference.surrogates.noise.frame import Frame, softened
+from likecal.numerics.kernels import flat_top
 from likecal.problem.definition import Definition
 from likecal.problem.target import Target
 
@@ -44,11 +45,6 @@ class CaseTable:
     @property
     def misfit(self) -> Array:
         return (self.joined**2).sum(1)
-
-
-def all_have_cells(problem: Definition) -> bool:
-    """Whether every target has outputs to emulate. A bare log-likelihood has none."""
-    return all(target.present.any() for target in problem.targets.values())
 
 
 def replicates(problem: Definition, history: History) -> CaseTable:

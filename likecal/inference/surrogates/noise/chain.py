@@ -13,9 +13,10 @@ from scipy.special import log_expit
 
 from likecal.arrays import Array
 from likecal.inference.surrogates.noise.cell import Cell, fit_cell
-from likecal.inference.surrogates.noise.frame import Frame, flat_top, softened
+from likecal.inference.surrogates.noise.frame import Frame, softened
 from likecal.inference.surrogates.noise.regressions import VARIANCE_FLOOR, variances
 from likecal.inference.surrogates.noise.terms import Cases
+from likecal.numerics.kernels import flat_top
 from likecal.numerics.through_noise import chance_below, log_mean_likelihood, normal_score
 
 RADIUS = 1.5  # of a cell's kernel, over the mean distance of the cases within it; a far cluster is then left out

@@ -11,8 +11,9 @@ from likecal.inference.surrogates.check import MOST_SQUARE, HeldOut
 from likecal.inference.surrogates.noise.cases import CaseTable, as_series
 from likecal.inference.surrogates.noise.chain import Chain, Series, fit_chain
 from likecal.inference.surrogates.noise.features import FOLDS, Features, features_for, folds
-from likecal.inference.surrogates.noise.frame import Frame, fit_frame, flat_top
+from likecal.inference.surrogates.noise.frame import Frame, fit_frame
 from likecal.inference.surrogates.noise.regressions import shrunk_mean
+from likecal.numerics.kernels import flat_top
 from likecal.numerics.through_noise import log_mean_likelihood
 
 Focus = dict[str, Array]  # a centre and a covariance, in the emulators' coordinates

@@ -11,8 +11,9 @@ import numpy as np
 
 from likecal.arrays import Array
 from likecal.inference.surrogates.noise.cases import CaseTable
-from likecal.inference.surrogates.noise.frame import Frame, fit_frame, flat_top, softened
+from likecal.inference.surrogates.noise.frame import Frame, fit_frame, softened
 from likecal.inference.surrogates.noise.network import Network, fit_network
+from likecal.numerics.kernels import flat_top
 
 FOLDS = 5
 LEAST_RUNS, MOST_COMPONENTS = 400, 30

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.numerics.kernels import squared_distances
+from likecal.numerics.kernels import flat_top, squared_distances
 from likecal.numerics.pivots import pivoted_cholesky
 
 ACTIVE = 7  # directions, at most, that have products and bumps
@@ -13,11 +13,6 @@ REACH = 6.0  # a run's weight halves at a squared distance of this plus one for 
 EDGE = 1.5  # of that squared distance, where the runs' weight is all but gone
 BUMPS = 24
 SOFTENING = 5.0  # residuals grow only as their logarithm beyond this, wherever a few wild ones would mislead
-
-
-def flat_top(ratio: Array) -> Array:
-    """1 / (1 + ratio⁴): a kernel that wastes few of the cases within it, and gives next to nothing to those beyond."""
-    return 1 / (1 + np.square(np.square(np.minimum(ratio, 1e6))))
 
 
 def softened(residuals: Array) -> Array:

@@ -8,13 +8,14 @@ too, so it is wide while they are poor.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypedDict
 
 import numpy as np
 
 from likecal.arrays import Array
 from likecal.inference.surrogates.outputs.components import Components, principal_components
+from likecal.inference.surrogates.protocol import Moment
 from likecal.inference.training import Training
-from likecal.notes import OutputState
 from likecal.numerics.kernels import blocks
 from likecal.numerics.sparse_gp import JointEmulator, Shape, fit_shape, inducing_runs
 from likecal.numerics.spectrum import traces
@@ -27,14 +28,23 @@ MOST_RAISED = 10  # or one run whose outputs exploded would wreck the fit near t
 SEARCH_GROWTH = 1.2  # length scales are searched for again when the runs have grown by this factor
 INDUCING_PER_FEATURE = 3  # inducing runs kept for each feature that the runs have pinned down
 FIRST_HARD_SD = 0.5  # of a residual with bounds at ±1, before its errors are known
-LEAST_HARD_SD = {"run": 1.0, "posterior": 0.01, "proposal": 0.05}  # so that bounds never become a cliff
+# So that bounds never become a cliff.
+LEAST_HARD_SD = {Moment.MEAN_LOG: 1.0, Moment.LOG_MEAN: 0.01, Moment.LOG_RMS: 0.05}
 SURPRISING_SHARE = 0.02  # of the runs must gain twice their weight for a second fit to be worth its time
 NEAR_RUNS, NEAR_DROP = 10, 3.0  # errors are measured at this many runs besides one an input, and those this far below
 
 
+class Memory(TypedDict, total=False):
+    """Where the next fit starts."""
+
+    shapes: dict[str, Array]  # each kernel's parameters
+    inducing: dict[str, int]  # each kernel's number of inducing runs
+    searched_at: int  # the number of runs when the shapes were last searched for
+
+
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """How far the residuals stray from their predicted means, for one purpose."""
+    """How far the residuals stray from their predicted means, for one moment."""
 
     precision: Array  # (I + Σ)⁻¹ of the soft components
     hard_sd: Array
@@ -48,9 +58,9 @@ class Spread:
 class OutputMean:
     components: Components
     emulators: list[JointEmulator]
-    spreads: dict[str, Spread]  # "run": E[log L]; "posterior": log E[L]; "proposal": log √E[L²]
+    spreads: dict[Moment, Spread]
     near: Array  # which training runs are in or near the posterior
-    noise_limit: float  # the most ESS that a run can give, as the simulator's noise is
+    ess_per_run: float  # the most ESS that a run can give, as the simulator's noise is
     within: Array  # the covariance of the components among one run's replicates
     shared_error: float  # tr Σ² / tr Σ of the left-out errors near the data, the size of the errors that cells share
     weights: Array  # of the training runs
@@ -73,15 +83,15 @@ class OutputMean:
     def predict(self, x: Array) -> Array:
         return np.hstack([emulator.mean(x) for emulator in self.emulators])
 
-    def __call__(self, x: Array, purpose: str) -> Array:
-        return _log_likelihood(self.components, self.predict(x), self.spreads[purpose], purpose != "run")
+    def __call__(self, x: Array, moment: Moment) -> Array:
+        return _log_likelihood(self.components, self.predict(x), self.spreads[moment], moment is not Moment.MEAN_LOG)
 
-    def gradient(self, x: Array, purpose: str) -> Array:
+    def gradient(self, x: Array, moment: Moment) -> Array:
         """The slopes in x, with hard bounds softened to a normal of the same variance."""
         parts = []
         for part in blocks(x, self.emulators[0].anchors):
             means, pull_backs = zip(*(emulator.linearised(part) for emulator in self.emulators), strict=True)
-            slopes = self.slopes(np.hstack(means), self.spreads[purpose])
+            slopes = self.slopes(np.hstack(means), self.spreads[moment])
             groups = zip(pull_backs, self.components.groups.values(), strict=True)
             parts.append(sum(pull_back(slopes[:, columns]) for pull_back, columns in groups))
         return np.concatenate(parts)
@@ -97,7 +107,7 @@ class OutputMean:
 
         It is Σₖ [aₖ(x) aₖ(x′) Cₖ + ½ (hₖ Cₖ)²], where a and h are its slope and curvature in component k.
         """
-        spread, kinds = self.spreads["posterior"], self.components
+        spread, kinds = self.spreads[Moment.LOG_MEAN], self.components
         slopes, curvature = self.slopes(self.predict(x), spread), np.zeros(kinds.scores.shape[1])
         curvature[kinds.soft], curvature[kinds.hard] = spread.precision.diagonal(), spread.hard_precision
         parts = [emulator.covariance(x) for emulator in self.emulators]
@@ -118,7 +128,7 @@ def _log_likelihood(components: Components, scores: Array, spread: Spread, bound
     return total
 
 
-def fit_output_mean(problem: Definition, training: Training, state: OutputState) -> tuple[OutputMean, OutputState]:
+def fit_output_mean(problem: Definition, training: Training, state: Memory) -> tuple[OutputMean, Memory]:
     """`state` holds the last fit's kernel shapes. They are searched again only when the runs have grown by a fifth."""
     weights, components = training.weights, principal_components(problem, training)
     x, keys = training.x, list(components.groups)
@@ -152,7 +162,7 @@ def fit_output_mean(problem: Definition, training: Training, state: OutputState)
         "searched_at": len(training) if search else state["searched_at"],
     }
     mean = OutputMean(components, emulators, *_spreads(problem, training, components, emulators), weights)
-    return mean, state | {"shared_error": mean.shared_error}
+    return mean, state
 
 
 def _with_surprises(training: Training, components: Components, emulators: list[JointEmulator]) -> Array | None:
@@ -179,7 +189,7 @@ def _search(x: Array, y: Array, weights: Array, start: Shape) -> Shape:
 
 def _spreads(
     problem: Definition, training: Training, components: Components, emulators: list[JointEmulator]
-) -> tuple[dict[str, Spread], Array, float, Array, float]:
+) -> tuple[dict[Moment, Spread], Array, float, Array, float]:
     """Σ from the errors at the runs that are predicted to fit best.
 
     Left-out errors measure noise and emulator error together; their product with the fitted errors, the noise alone.
@@ -196,14 +206,20 @@ def _spreads(
         weights = training.weights[near] / training.weights[near].sum()
         within = components.within_runs(problem, training, near)
         total = _covariance(left_out[near], weights)
-        spread = _spread(components, within + 2 * total, LEAST_HARD_SD["proposal"])
+        spread = _spread(components, within + 2 * total, LEAST_HARD_SD[Moment.LOG_RMS])
     noise = _covariance(np.sign(errors[near]) * np.sqrt(np.abs(errors * left_out))[near], weights)
     spreads = {
-        "run": _spread(components, within, LEAST_HARD_SD["run"]),
-        "posterior": _spread(components, within + noise, LEAST_HARD_SD["posterior"]),
+        Moment.MEAN_LOG: _spread(components, within, LEAST_HARD_SD[Moment.MEAN_LOG]),
+        Moment.LOG_MEAN: _spread(components, within + noise, LEAST_HARD_SD[Moment.LOG_MEAN]),
     }
-    limit = _noise_limit(components, (components.scores - errors)[near], within, noise)
-    return spreads | {"proposal": spread}, near, limit, within, _shared_size(left_out[near], within, np.r_[soft, hard])
+    limit = _ess_per_run(components, (components.scores - errors)[near], within, noise)
+    return (
+        spreads | {Moment.LOG_RMS: spread},
+        near,
+        limit,
+        within,
+        _shared_size(left_out[near], within, np.r_[soft, hard]),
+    )
 
 
 def _shared_size(errors: Array, within: Array, columns: Array) -> float:
@@ -213,12 +229,12 @@ def _shared_size(errors: Array, within: Array, columns: Array) -> float:
     return float((square + (within**2).sum()) / (trace + np.trace(within) + 1e-12))
 
 
-def _noise_limit(components: Components, scores: Array, within: Array, noise: Array) -> float:
+def _ess_per_run(components: Components, scores: Array, within: Array, noise: Array) -> float:
     """E[L]² / E[L²], averaged over the better runs. With C = I + Σ_within, it is the hard cells' chances times
 
     √|C| √|C + 2Σ| / |C + Σ| × exp(m′ (C + 2Σ)⁻¹ m − m′ (C + Σ)⁻¹ m).
     """
-    spreads = [_spread(components, within + times * noise, LEAST_HARD_SD["posterior"]) for times in (0, 1, 2)]
+    spreads = [_spread(components, within + times * noise, LEAST_HARD_SD[Moment.LOG_MEAN]) for times in (0, 1, 2)]
     fit = _log_likelihood(components, scores, spreads[1])
     scores = scores[fit >= np.median(fit)]
     soft, logs = scores[:, components.soft], [-np.linalg.slogdet(spread.precision)[1] for spread in spreads]

@@ -9,12 +9,10 @@ import pytest
 from scipy import integrate, stats
 
 import likecal as lc
-from likecal.inference.estimates.checked import fit_checked
 from likecal.inference.surrogates.noise import emulator as noise
 from likecal.numerics.spectrum import log_worth, traces
 from likecal.numerics.through_noise import chance_below, log_mean_likelihood
-from tests.calibration import grid
-from tests.surrogate import known
+from tests.inference import grid, known
 
 
 @pytest.mark.parametrize("hard", [False, True])
@@ -78,7 +76,7 @@ def test_a_biased_emulator_fails_its_check(monkeypatch):
     record, fit = known.posterior()._record, noise.fit_chain
     step = 0.45 * record.checked.cube.std(0) * [0, 1]
     monkeypatch.setattr(noise, "fit_chain", lambda frame, series: fit(frame, replace(series, x=series.x + step)))
-    biased = replace(record, known=fit_checked(record.problem, record.history, 1, {}))
+    biased = replace(record)
     assert biased.checked.check.bias_error > 2 * biased.checked.check.noise_error
     assert not biased.reliable
     assert "contradict it" in biased.warnings[0]
@@ -111,7 +109,7 @@ def test_too_few_runs_are_not_reliable_and_the_weights_alone_name_the_noise():
     (said,) = (text for text in weighted.warnings if "Simulator noise" in text)
     assert (weighted.basis, weighted.reliable) == ("runs", False)
     assert 'basis="auto"' in said and "guide" not in " ".join(weighted.warnings)
-    assert weighted._record.run_worth < 0.02
+    assert weighted._record.estimate.ess_per_run < 0.02
 
 
 def test_a_smooth_model_stops_early_on_the_emulator_and_keeps_the_weights_otherwise():

@@ -10,11 +10,17 @@ from scipy.special import ndtr, ndtri
 
 import likecal as lc
 from likecal.history import Batch, History, Plan, Run
-from likecal.inference.designs.importance import Tempered, propose
-from likecal.inference.estimates.weights import weigh
+from likecal.inference.cases import Cases
+from likecal.inference.designs.importance import propose
+from likecal.inference.estimates import weights as weighing
+from likecal.inference.tempering import Tempered
 from likecal.numerics.sampling.smc import anneal, from_prior
 from likecal.problem.definition import define, read_outputs
-from tests.sampling import known
+from tests.numerics import known
+
+
+def weigh(history):
+    return weighing.weigh(Cases(PROBLEM, history))
 
 
 @cache
@@ -60,7 +66,7 @@ def batch(proposal, size, rng, independent=1.0):
 
 def errors(history):
     """Of the mean, the sd and the evidence, in the standard errors that the weights claim."""
-    weights = weigh(PROBLEM, history)
+    weights = weigh(history)
     a = history.inputs[weights.rows, 0]
     mean = weights.normalised @ a
     sd = np.sqrt(weights.normalised @ (a - mean) ** 2)
@@ -85,28 +91,28 @@ def test_only_sampled_runs_that_finished_have_weight():
     rng = np.random.default_rng(4)
     chosen, sampled = batch(stats.uniform(), 20, rng), batch(stats.beta(12, 18), 100, rng)
     chosen = replace(chosen, plan=replace(chosen.plan, stage="refine", log_proposal=None))
-    weights = weigh(PROBLEM, History((chosen, replace(sampled, runs=(Run(0, 0, None), *sampled.runs[1:])))))
+    weights = weigh(History((chosen, replace(sampled, runs=(Run(0, 0, None), *sampled.runs[1:])))))
     assert weights.rows.tolist() == list(range(20, 120))
     assert np.flatnonzero(weights.normalised == 0).tolist() == [0]
 
 
 def test_chains_that_did_not_mix_are_worth_no_more_than_their_independent_draws():
     mixed, stuck = (batch(stats.beta(12, 18), 400, np.random.default_rng(5), share) for share in (1, 0.05))
-    assert weigh(PROBLEM, History((stuck,))).ess < 20 < 150 < weigh(PROBLEM, History((mixed,))).ess
+    assert weigh(History((stuck,))).ess < 20 < 150 < weigh(History((mixed,))).ess
 
 
 def test_batches_that_missed_a_part_of_the_posterior_are_retired_once_later_ones_cover_it():
     rng, short, whole = np.random.default_rng(6), stats.uniform(0.36, 0.24), stats.beta(12, 18)
     history = History(tuple(batch(proposal, 800, rng) for proposal in (short, short, whole, whole)))
-    assert weigh(PROBLEM, history).retired == 2
+    assert weigh(history).retired == 2
     assert np.abs(errors(history)).max() < 4 < np.abs(errors(History(history.batches[:2]))).max()
-    assert not any(weigh(PROBLEM, History(tuple(batch(whole, 200, rng) for _ in range(5)))).retired for _ in range(10))
+    assert not any(weigh(History(tuple(batch(whole, 200, rng) for _ in range(5)))).retired for _ in range(10))
 
 
 def test_smoothing_does_not_hide_a_huge_weight():
     drawn = batch(stats.beta(12, 18), 2000, np.random.default_rng(7))
     rare = drawn.plan.log_proposal.copy()
-    rare[np.argsort(-weigh(PROBLEM, History((drawn,))).log_likelihood)[0]] -= np.log(300)
-    weights = weigh(PROBLEM, History((replace(drawn, plan=replace(drawn.plan, log_proposal=rare)),)))
+    rare[np.argsort(-weigh(History((drawn,))).log_likelihood)[0]] -= np.log(300)
+    weights = weigh(History((replace(drawn, plan=replace(drawn.plan, log_proposal=rare)),)))
     assert weights.pareto_k < 0.7
     assert weights.ess < 100

@@ -6,8 +6,10 @@ import pytest
 from scipy import stats
 
 import likecal as lc
-from likecal.inference.surrogates.model import Surrogate
-from tests.calibration import grid
+from likecal.inference.surrogates.log_likelihood.surrogate import ProcessSurrogate
+from likecal.inference.surrogates.model import Model
+from likecal.inference.surrogates.protocol import Moment
+from tests.inference import grid
 
 LINE = (np.arange(4000) + 0.5) / 4000
 A, B = (axis.ravel() for axis in np.meshgrid(LINE[4::8], LINE[4::8]))
@@ -140,12 +142,12 @@ def test_two_unequal_islands_are_sampled_in_proportion():
 
 
 def test_a_constant_mean_that_loses_a_mode_is_flagged(monkeypatch):
-    honest = Surrogate.log_likelihood
+    honest = Model.log_likelihood
 
-    def one_sided(self, cube, purpose="posterior"):
-        return honest(self, cube, purpose) - 1e3 * (cube[:, 0] > 0.5) * (self.mean is None)
+    def one_sided(self, cube, moment=Moment.LOG_MEAN):
+        return honest(self, cube, moment) - 1e3 * (cube[:, 0] > 0.5) * isinstance(self.surrogate, ProcessSurrogate)
 
-    monkeypatch.setattr(Surrogate, "log_likelihood", one_sided)
+    monkeypatch.setattr(Model, "log_likelihood", one_sided)
     problem = lc.Problem(lambda x, rng: {"y": x["a"] ** 2}, {"a": (-1, 1)}, {"y": lc.Normal(0.4, 0.05)})
     result = lc.calibrate(problem, budget=400, seed=1, mean="constant")
     assert result.ess > 100 and result.pareto_k < 0.7

@@ -1,7 +1,7 @@
 import pytest
 
 import likecal as lc
-from tests.calibration import grid
+from tests.inference import grid
 
 
 @pytest.fixture(scope="session")

@@ -7,9 +7,10 @@ import pytest
 
 import likecal as lc
 from likecal.history import History
-from likecal.inference.surrogates.model import Surrogate
+from likecal.inference.surrogates.model import Model
+from likecal.inference.surrogates.protocol import Moment
 from likecal.numerics.sampling import draws as sampling
-from tests.calibration import grid
+from tests.inference import grid
 
 
 def test_mean_spread_and_evidence_equal_the_grids(posterior):
@@ -74,12 +75,12 @@ def test_a_region_that_cuts_the_posterior_is_reported_and_corrected():
 
 @pytest.mark.parametrize(("shift", "corrected"), [(0.025, True), (0.25, False)])
 def test_a_wrong_emulator_is_corrected_by_the_weights_or_flagged(monkeypatch, shift, corrected):
-    honest = Surrogate.log_likelihood
+    honest = Model.log_likelihood
 
-    def displaced(self, cube, purpose="posterior"):
-        return honest(self, np.clip(cube - [shift, 0], 0, 1), purpose)
+    def displaced(self, cube, moment=Moment.LOG_MEAN):
+        return honest(self, np.clip(cube - [shift, 0], 0, 1), moment)
 
-    monkeypatch.setattr(Surrogate, "log_likelihood", displaced)
+    monkeypatch.setattr(Model, "log_likelihood", displaced)
     result, (points, weights, _) = (
         lc.calibrate(grid.problem(), budget=1500, seed=1, waves=0, basis="runs"),
         grid.exact(),

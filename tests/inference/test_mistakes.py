@@ -4,7 +4,7 @@ import pytest
 
 import likecal as lc
 from likecal.runs.job import read_store
-from tests.calibration import grid
+from tests.inference import grid
 
 
 @pytest.fixture(scope="module")

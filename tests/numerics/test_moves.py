@@ -6,7 +6,7 @@ import pytest
 from likecal.numerics.sampling import moves
 from likecal.numerics.sampling.mixture import Mixture
 from likecal.numerics.sampling.moves import Tuning, differential, gibbs, guided, hamiltonian, in_cube
-from tests.sampling import known
+from tests.numerics import known
 
 MOVES = {
     "guided": guided,

@@ -9,7 +9,7 @@ from likecal.numerics.sampling.draws import draw
 from likecal.numerics.sampling.mixture import Mixture
 from likecal.numerics.sampling.resampling import effective_size, spread_order, systematic
 from likecal.numerics.sampling.smc import anneal, from_prior
-from tests.sampling import known
+from tests.numerics import known
 
 
 @pytest.mark.parametrize("sampler", ["smc", "gibbs"])
