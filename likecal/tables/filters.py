@@ -11,7 +11,7 @@ import numpy as np
 from likecal.arrays import Array
 from likecal.errors import LikecalError, did_you_mean
 from likecal.problem.dates import DateError, date_readings, iso_dates
-from likecal.problem.labels.keys import without_notes
+from likecal.problem.labels.keys import as_number, without_notes
 from likecal.problem.labels.order import is_sequence
 from likecal.tables.columns import folded
 from likecal.tables.grids import as_written, caution
@@ -115,11 +115,13 @@ def refuse_sums(table: Table, columns: Mapping[str, Array], labels: Sequence[str
     for row in np.flatnonzero(np.isclose(2 * values, values.sum(0), rtol=1e-9, atol=0).all(1))[::-1]:
         names = tuple(labels or (as_written(one.cells[0]) for one in table.rows))
         unlabelled = names[row] == ""
-        if names[row] != "0" and is_sequence(names):  # 0 is a usual code for the whole
+        code = as_number(names[row])  # 0 is a usual one for the whole, and 1 not rare
+        in_turn = code != 0 and is_sequence(names)
+        if in_turn and code != 1:
             continue
         if len(values) > 2 and values[row].max() > (0 if unlabelled else 30 if len(values) > 3 else 1000):
             fix = "Remove the row. If it is no total, list the rows to keep in `where`"
             complaint = f"is the sum of the other rows, so it looks like a total. {fix}"
-            if row in (0, len(values) - 1):
+            if row in (0, len(values) - 1) and not in_turn:
                 table.refuse(row, next(iter(columns)), complaint)
             caution(table.about(row, next(iter(columns)), complaint))

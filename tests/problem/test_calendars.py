@@ -36,6 +36,9 @@ def totals(first, *lengths):
         (MONDAYS, "WeekStartDate", totals("2024-01-01", 7, 7, 7)),
         (MONDAYS, "w/c", totals("2024-01-01", 7, 7, 7)),
         (MONDAYS, "week ending", totals("2023-12-26", 7, 7, 7)),
+        (MONDAYS, "Start of the week", totals("2024-01-01", 7, 7, 7)),
+        (MONDAYS, "Week beginning (Monday)", totals("2024-01-01", 7, 7, 7)),
+        (["2024-01-07", "2024-01-14"], "symptom_start_date", totals("2024-01-01", 7, 7)),
         (FIRSTS, "month", totals("2024-01-01", 31, 29, 31)),
         (FIRSTS, "first days", totals("2024-01-01", 31, 29, 31)),
         (FIRSTS, "last days", totals("2023-12-02", 31, 31, 29)),
@@ -65,8 +68,12 @@ def test_a_store_tells_another_meaning_from_another_heading():
 
 def test_an_outputs_dates_may_begin_its_steps():
     months, weeks = DAILY.resample("MS").sum(), DAILY.resample("W-MON", label="left", closed="left").sum()
-    for target in summed(["2024-01-31", "2024-02-29"]), summed(FIRSTS[:2], "month"), summed(FIRSTS[:2]):
+    for target in summed(["2024-01", "2024-02"]), summed(FIRSTS[:2], "month"), summed(FIRSTS[:2]):
         assert read(target, months) == totals("2024-01-01", 31, 29)
+    month_ends = summed(["2024-01-31", "2024-02-29"])
+    with pytest.warns(UserWarning, match='name its index "first days"'):
+        assert read(month_ends, months) == totals("2024-01-01", 31, 29)
+    assert read(month_ends, months.rename_axis("first days")) == totals("2024-01-01", 31, 29)
     fortnight = totals("2024-01-01", 7, 7)
     assert read(summed(["2024-W01", "2024-W02"]), weeks) == fortnight
     assert read(summed(["2024-01-07", "2024-01-14"]), weeks.rename_axis("week_start")) == fortnight
@@ -75,6 +82,8 @@ def test_an_outputs_dates_may_begin_its_steps():
     hours = pd.Series(1.0, pd.date_range("2024-01-01", "2024-02-29 23:00", freq="h"))
     assert read(summed(["2024-01", "2024-02"]), hours)[0] == pytest.approx([31 * 24, 29 * 24])
     assert read(summed([0, 5], "age from"), pd.Series(np.arange(20.0))) == [[10, 35]]
+    for heading in "days from start", "week from start", "week of outbreak":
+        assert read(summed([5, 10], heading), pd.Series(np.arange(20.0))) == [[15, 40]]
 
 
 def test_the_same_labels_serve_to_pick_cells():
@@ -141,6 +150,8 @@ def test_what_likecal_put_in_the_cells_order_is_not_doubted():
     for outputs in run, told, read_again(problem, problem, run, {}):
         assert REMARKS not in outputs and outputs["y"][0].tolist() == [[6, 5]]
     assert read(normal([16, 18, 6, 11]), [1, 2, 3, 4]) == [[1, 2, 3, 4]]
+    for rows in [2, 0, 1], [9, 5, 2]:  # of a table that was sorted
+        assert read(lc.Normal(pd.Series(0.0, rows), 1), pd.Series([1, 2, 3])) == [[1, 2, 3]]
 
 
 @pytest.mark.parametrize(

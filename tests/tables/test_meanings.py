@@ -148,6 +148,13 @@ def test_one_that_spans_the_rest_is(tmp_path, labels):
         cells(tmp_path, growth(labels), labels="t")
 
 
+def test_a_first_row_that_is_numbered_may_be_a_total(tmp_path):
+    with pytest.warns(UserWarning, match="sum of the other rows"):
+        cells(tmp_path, "t,cases\n1,40\n2,25\n3,11\n4,4\n")
+    with pytest.raises(lc.LikecalError, match="sum of the other rows"):
+        cells(tmp_path, "t,cases\n00,40\n01,25\n02,11\n03,4\n")
+
+
 def test_a_programs_bands_with_underscores_are_no_numbers():
     bands = lc.Poisson([1, 2], labels=["0-9", "10-14"], expected=True)
     outputs = program_outputs("age,y\n10_14,4\n00_04,1\n05_09,2\n", {"y": bands})
