@@ -13,10 +13,12 @@ from likecal.arrays import Array
 from likecal.errors import LikecalError, OutputError
 from likecal.history import Batch, History, Plan, Run
 from likecal.problem.definition import Definition
+from likecal.problem.other_outputs import OWN
 from likecal.problem.target import cell_names
 from likecal.simulators.calls import Order, as_run, failure
-from likecal.tables.columns import Header, Layout
+from likecal.tables.columns import Header, Layout, folded
 from likecal.tables.failure_marks import failure_message
+from likecal.tables.grids import MAX_TABLE_CELLS
 
 OWN_COLUMNS = "id", "seed", "randomisation", "error"
 
@@ -148,14 +150,37 @@ def _place(problem: Definition, inputs: Array, given: list[int]) -> tuple[Array,
 
 
 def table_of_runs(problem: Definition, history: History) -> pd.DataFrame:
-    """The runs in the form that `history_from_table` reads, with their targets' outputs."""
+    """The runs in the form that `history_from_table` reads. Further outputs are in each run's first row."""
     check_names(problem)
-    rows = []
+    rows: list[dict[str, Any]] = []
+    firsts = []
     for run, inputs in zip(history.runs, history.inputs, strict=True):
+        firsts.append(len(rows))
         for number, cells in enumerate(_output_rows(problem, run.outputs) if run.outputs else [{}]):
             own = {"id": run.id, "seed": run.seed, "randomisation": number, "seconds": run.seconds}
             rows.append(own | problem.prior.mapping(inputs) | cells | {"error": run.message})
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    further = _further_outputs(problem, history, room=MAX_TABLE_CELLS // (len(rows) + 1) - table.shape[1])
+    return table.join(further.set_axis(firsts))
+
+
+def _further_outputs(problem: Definition, history: History, room: int) -> pd.DataFrame:
+    """A row for each run, in at most `room` columns. An output whose name is taken is called `output.NAME`."""
+    widths: dict[str, int] = {}
+    for name, values in (item for outputs in history.outputs for item in (outputs or {}).items()):
+        if name not in problem.targets and not name.startswith(OWN):
+            widths[name] = max(widths.get(name, 0), values.size)
+    while widths and sum(widths.values()) > room:
+        del widths[widest := max(widths, key=widths.__getitem__)]
+        log.warning(f"The output {widest!r} is left out: with it, the table would be too large to import again.")
+    pairs = [f"{name}.n" for name in problem.targets]
+    taken = set(map(folded, [*OWN_COLUMNS, "seconds", "replicate", *problem.inputs, *problem.targets, *pairs]))
+    titles = {name: f"output.{name}" if folded(name) in taken else name for name in widths}
+    rows: list[dict[str, Any]] = [{} for _ in history.runs]
+    for row, outputs in zip(rows, history.outputs, strict=True):
+        for name, values in (item for item in (outputs or {}).items() if item[0] in titles):
+            row.update(zip(cell_names(titles[name], values.shape), values.ravel().tolist(), strict=True))
+    return pd.DataFrame(rows, index=range(len(rows)))
 
 
 def _output_rows(problem: Definition, outputs: Mapping[str, Array]) -> list[dict[str, float]]:

@@ -110,6 +110,22 @@ def test_imported_runs_are_matched_by_name_and_id_in_any_order():
         np.testing.assert_equal(run.outputs, original.outputs)
 
 
+def test_a_table_of_runs_keeps_the_further_outputs_that_fit(monkeypatch, caplog):
+    def simulate(x, rng):
+        cases = rng.binomial(100, 0.5, (3, 2)), 100
+        return {"cases": cases, "peak": 0.3, "cost": x["a"], "curve": x["b"] * np.arange(30), "kind": "mild", "seed": 7}
+
+    problem, history = toys.problem()._record, toys.drive(simulate, sizes=[4])
+    table = table_of_runs(problem, history)
+    for run, row in zip(history_from_table(problem, table).runs, np.argsort(history.inputs[:, 0]), strict=True):
+        expected = dict(history.runs[row].outputs)
+        expected["output.seed"] = expected.pop("seed")
+        np.testing.assert_equal(run.outputs, expected)
+    monkeypatch.setattr("likecal.runs.run_tables.MAX_TABLE_CELLS", table.size - 1)
+    assert list(table_of_runs(problem, history)) == [name for name in table if "curve" not in name]
+    assert "'curve' is left out" in caplog.text
+
+
 def test_imported_runs_outside_the_priors_are_left_out_and_said_so(caplog):
     table = table_of_runs(toys.problem()._record, toys.drive()).assign(size=[5, 6] * 18)
     problem = toys.problem(priors={"a": (0, 0.5), "b": (0, 1), "size": 5})
