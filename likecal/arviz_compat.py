@@ -24,39 +24,6 @@ def _is_old() -> bool:
     return str(arviz().__version__).startswith("0.")
 
 
-def pareto_smoothed(log_weights: Array) -> tuple[Array, float]:
-    """The log weights with their upper tail smoothed, and the tail's shape k (Vehtari and others, 2024).
-
-    k is infinite where too few weights are positive for a tail to be fitted. The fit is blind to scale, and can call a
-    tail heavy whose weights are all but equal. So where they span less than a factor of 4, Hill's estimate caps it.
-    """
-    order = np.argsort(log_weights)[np.isinf(log_weights).sum() :]
-    if len(order) < 25:
-        return log_weights, np.inf
-    ranked = log_weights[order] - log_weights.max()
-    tail = int(min(len(order) / 5, 3 * np.sqrt(len(order))))
-    smoothed, shape = _psis(ranked + 1e-9 * np.arange(len(order)))  # the nudge parts ties
-    if -ranked[-tail - 1] < np.log(4) and not shape < 0.5:
-        return log_weights, float((ranked[-tail:] - ranked[-tail - 1]).mean())
-    if not np.isfinite(shape):
-        return log_weights, np.inf
-    result = log_weights.copy()
-    result[order[-tail:]] = smoothed[-tail:] - smoothed[-tail - 2] + log_weights[order[-tail - 2]]
-    return result, shape
-
-
-def _psis(log_weights: Array) -> tuple[Array, float]:
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        if _is_old():
-            smoothed, shape = arviz().psislw(log_weights, reff=1.0)
-        else:
-            from arviz_stats.base import array_stats
-
-            smoothed, shape = array_stats.psislw(-log_weights, r_eff=1.0)  # this one negates its input
-    return smoothed, float(shape)
-
-
 def chain_diagnostics(chains: Array) -> tuple[Array, Array]:
     """The bulk ESS and the R-hat of each variable in (chain, draw, variable)."""
     az, variables = arviz(), np.moveaxis(np.asarray(chains, float), 2, 0)

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from likecal.arrays import Array
-from likecal.arviz_compat import pareto_smoothed
 from likecal.history import Batch
 from likecal.inference.cases import Cases
 from likecal.inference.findings import TELLING_ESS
+from likecal.numerics.pareto import pareto_smoothed
 from likecal.numerics.sampling.resampling import effective_size
 from likecal.problem.definition import log_likelihoods
 from likecal.problem.revision import log_tilt
