@@ -1,7 +1,13 @@
-"""The emulated likelihood inside the user's own PyMC model."""
+"""The emulated likelihood inside the user's own PyMC model.
+
+PyMC starts its chains up to ±1 from the middle of the user's priors, and will not copy a model that has starts of its
+own. So the potential is finite everywhere. Where the emulator knows nothing it is a bowl round the best run, down which
+a chain finds its way in, and so low that none comes out again.
+"""
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,11 +18,12 @@ from likecal.inference.designs.waves import Front
 from likecal.posterior.emulator_draws import EmulatorDraws
 from likecal.posterior.weighted_runs import WeightedRuns
 
-WALL = 100.0  # log-likelihood units lost outside the waves' region; being finite, it lets a chain that starts there in
+DEPTH = 1e9  # of the bowl: below any log-likelihood inside, yet doubles still hold its slope
+STEP = 1e-4  # of the posterior's spread, for the gradient
+PRIOR_DRAWS = 1000
 
 
 def add_potential(emulated: EmulatorDraws, runs: WeightedRuns, variables: Mapping[str, Any], name: str) -> Any:
-    """The potential is −inf outside the calibration's priors, where there was no run to learn from."""
     import pymc as pm
     import pytensor.tensor as pt
 
@@ -27,58 +34,66 @@ def add_potential(emulated: EmulatorDraws, runs: WeightedRuns, variables: Mappin
         raise LikecalError("Call add_to_model inside `with pm.Model():`, after defining the inputs.")
     # PyMC 6 compiles later, with Numba, and says each time that these two operations stay in Python, as they must.
     warnings.filterwarnings("ignore", "Numba will use object mode to run (BlackBox|_Gradient)'s", UserWarning)
-    prior = emulated.cases.problem.prior
-    region = None if emulated.checked else Front(emulated.study).region(emulated.cases.history)
-    columns = [prior.names.index(needed) for needed in prior.required]
-    best = runs.inputs[emulated.model.log_likelihood(runs.cube).argmax() if emulated.checked else runs.weights.argmax()]
+    surface = _surface(emulated, runs)
+    names = emulated.cases.problem.prior.required
+    point = pt.stack([_expression(model, variables, needed) for needed in names])
+    _warn_if_apart(point, names, emulated.cases.history.inputs[:, surface.columns])
+    return pm.Potential(name, BlackBox(surface, STEP * surface.spread[surface.columns])(point))
 
-    def log_likelihood(points: Array) -> Array:
-        inputs = np.tile(best, (len(points), 1))
-        inputs[:, columns] = points
+
+@dataclass(frozen=True, eq=False)
+class _Surface:
+    """The potential, at rows of the inputs that the model supplies."""
+
+    emulated: EmulatorDraws
+    region: Any  # of the waves, or None if the emulator was checked across the prior
+    columns: list[int]  # those inputs' places among all
+    best: Array
+    spread: Array
+
+    def __call__(self, points: Array) -> Array:
+        prior = self.emulated.cases.problem.prior
+        inputs = np.tile(self.best, (len(points), 1))
+        inputs[:, self.columns] = points
         cube = prior.to_cube(inputs)
         known = np.asarray(np.isfinite(cube).all(1))
-        cube = np.where(known[:, None], cube, 0.5)
-        walls = WALL * ~region.holds(cube) if region else 0.0
-        return np.where(known, emulated.model.log_likelihood(cube) - walls, -np.inf)
+        if self.region and known.any():
+            known[known] = self.region.holds(cube[known])
+        distances = (points - self.best[self.columns]) / self.spread[self.columns]
+        values = -DEPTH - 0.5 * (distances**2).sum(1)
+        if known.any():
+            values[known] = np.maximum(self.emulated.model.log_likelihood(cube[known]), values[known])
+        whole = [name in prior.integers for name in prior.required]
+        return np.where((points[:, whole] % 1).any(1), -np.inf, values)
 
-    steps = 1e-4 * np.maximum(
-        np.sqrt(runs.weights @ (runs.inputs - best) ** 2), 1e-3 * emulated.cases.history.inputs.std(0)
+
+def _surface(emulated: EmulatorDraws, runs: WeightedRuns) -> _Surface:
+    prior, history = emulated.cases.problem.prior, emulated.cases.history
+    merits = emulated.model.log_likelihood(runs.cube) if emulated.checked else runs.weights
+    best = runs.inputs[merits.argmax()]
+    return _Surface(
+        emulated=emulated,
+        region=None if emulated.checked else Front(emulated.study).region(history),
+        columns=[prior.names.index(needed) for needed in prior.required],
+        best=best,
+        spread=np.maximum(np.sqrt(runs.weights @ (runs.inputs - best) ** 2), 1e-3 * history.inputs.std(0)),
     )
-    point = pt.stack([_expression(model, variables, needed) for needed in prior.required])
-    for needed, column in zip(prior.required, columns, strict=True):
-        variable = variables.get(needed, model.named_vars.get(needed))
-        if any(variable is free for free in model.free_RVs) and model.rvs_to_initial_values[variable] is None:
-            _start_at(model, variable, best[column])
-    _allow_copies(model.root)
-    return pm.Potential(name, BlackBox(log_likelihood, steps[columns])(point))
 
 
-class _Start(np.ndarray):
-    """An initial value that likecal chose, and not the user."""
+def _warn_if_apart(point: Any, names: tuple[str, ...], tried: Array) -> None:
+    """Chains that cannot reach the calibration's runs would sample the bowl."""
+    import pymc as pm
 
-
-def _start_at(model: Any, variable: Any, value: float) -> None:
-    """Start the chains at the best run, if the user's prior allows that value."""
-    model.set_initval(variable, np.asarray(value, variable.dtype).view(_Start))
-    with np.errstate(all="ignore"):
-        start = model.initial_point(random_seed=0)[model.rvs_to_values[variable].name]
-    if not np.isfinite(start):
-        model.set_initval(variable, None)
-
-
-def _allow_copies(model: Any) -> None:
-    """PyMC will not copy a model, as `pm.do` must, if any of `rvs_to_initial_values.values()` is set.
-
-    The starts cannot be left out, since the middle of the user's prior may be where the potential is −inf. So they are
-    hidden from that one question. A copy has PyMC's usual starts, and the user's own still stop it.
-    """
-    from pymc.util import treedict
-
-    class Starts(treedict):
-        def values(self) -> Any:
-            return [None if isinstance(value, _Start) else value for value in super().values()]
-
-    model.rvs_to_initial_values.__class__ = Starts
+    try:
+        draws = pm.draw(point, PRIOR_DRAWS, random_seed=0, mode="FAST_COMPILE")
+    except Exception:  # a flat prior, say, has no draws
+        return
+    for column in np.flatnonzero((draws.min(0) > tried.max(0)) | (draws.max(0) < tried.min(0))):
+        warnings.warn(
+            f"The model's prior for {names[column]!r} lies outside the calibration's runs, which go from "
+            f"{tried[:, column].min():.3g} to {tried[:, column].max():.3g}. The emulator knows nothing there.",
+            stacklevel=4,
+        )
 
 
 def _expression(model: Any, variables: Mapping[str, Any], name: str) -> Any:

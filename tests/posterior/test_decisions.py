@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from pymc.model.transform.optimization import freeze_dims_and_data
 from scipy import stats
 
 import likecal as lc
@@ -74,20 +75,25 @@ def test_the_emulated_likelihood_works_in_a_pymc_model(posterior):
     for name, variable in ("force", "force"), ("reach", "share"):
         draws = np.ravel(trace["posterior"][variable])
         assert np.abs(grid.departures(draws, np.full(600, 1 / 600), points[name], weights, 200)).max() < 4
-    log_p, start = model.compile_logp(), model.initial_point()
-    assert log_p(start | {"share": 1.2}) == -np.inf
-    assert log_p(start | {"force_interval__": 4.0, "share": 0.99}) < log_p(start) - 100
+    log_p = model.compile_logp()
+    assert log_p({"force_interval__": 0.0, "share": 1.3}) < log_p({"force_interval__": 0.0, "share": 1.2}) < -1e9
+    assert log_p({"force_interval__": 4.0, "share": 0.99}) < -1e9
 
 
-def test_a_model_with_the_emulated_likelihood_starts_where_it_is_finite_and_can_be_copied(posterior):
+def test_chains_find_a_narrow_calibration_and_the_model_can_be_copied():
+    problem = lc.Problem(lambda x, rng: {"y": x["a"]}, {"a": (0.299, 0.301)}, {"y": lc.Normal(0.3, 0.0001)})
+    posterior = lc.calibrate(problem, budget=100, seed=1)
     with pm.Model() as model:
-        pm.Normal("force", 0.3, 1)
-        pm.Normal("reach", 5, 10)
+        pm.Normal("a", 0.3002, 0.0001)
         posterior.add_to_model()
-    start, log_p = model.initial_point(), model.compile_logp()
-    assert np.isfinite(log_p(start)) and model.copy().compile_logp()(start) == pytest.approx(log_p(start))
-    fixed = pm.do(model, {"reach": float(start["reach"])}).compile_logp()({"force": start["force"]})
-    assert fixed == pytest.approx(log_p(start) - stats.norm.logpdf(start["reach"], 5, 10))
+        trace = pm.sample(300, tune=200, chains=1, random_seed=1, progressbar=False, compute_convergence_checks=False)
+    draws, sd = np.ravel(trace["posterior"]["a"]), 0.0001 / np.sqrt(2)
+    assert draws.mean() == pytest.approx(0.3001, abs=4 * sd / np.sqrt(100))
+    assert draws.std() == pytest.approx(sd, rel=4 / np.sqrt(200))
+    fixed = pm.do(freeze_dims_and_data(model), {"a": 0.3}).potentials[0].eval(mode="FAST_COMPILE")
+    assert fixed == pytest.approx(stats.norm.logpdf(0, 0, 0.0001), abs=0.1)
+    with pm.Model(), pytest.warns(UserWarning, match="prior for 'a' lies outside"):
+        posterior.add_to_model({"a": pm.Uniform("b", 1, 2)})
 
 
 def test_the_pilots_bars_follow_equation_4_and_convert_both_ways():
