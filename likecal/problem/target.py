@@ -380,6 +380,7 @@ class Target(ABC):
 
     def __repr__(self) -> str:
         shown = self.arguments() | ({} if self.smoothed else {"lam": None})
+        shown[LABELS_ARE] = self._labels_are or None
         arguments = ", ".join(f"{name}={_brief(value)}" for name, value in shown.items() if value is not None)
         return f"{type(self).__name__}({arguments})"
 
