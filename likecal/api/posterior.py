@@ -15,6 +15,7 @@ from likecal.files import PathLike
 from likecal.handles import Handle, wrapped
 from likecal.posterior import prediction, pymc_potential, sensitivity
 from likecal.posterior.result import Result
+from likecal.problem.definition import checked_problem
 from likecal.problem.revision import revise
 from likecal.simulators.execution import Execution
 
@@ -31,7 +32,7 @@ class Posterior(Handle[Result]):
     @property
     def problem(self) -> Problem:
         """The problem that this is the posterior of, with any changes from `reweight`."""
-        return wrapped(Problem, self._record.problem)
+        return wrapped(Problem, checked_problem(self._record.problem))
 
     @property
     def basis(self) -> str:
