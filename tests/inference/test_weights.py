@@ -116,3 +116,11 @@ def test_smoothing_does_not_hide_a_huge_weight():
     weights = weigh(History((replace(drawn, plan=replace(drawn.plan, log_proposal=rare)),)))
     assert weights.pareto_k < 0.7
     assert weights.ess < 100
+
+
+def test_runs_that_repeat_anothers_inputs_do_not_count_as_further_draws():
+    cube = np.repeat(np.linspace(0.1, 0.9, 100), 2)[:, None]
+    runs = tuple(Run(row, 0, read_outputs(PROBLEM, dict.fromkeys(PROBLEM.targets, 0.5))) for row in range(200))
+    plan = Plan("sample", cube, cube, np.zeros(200), {"independent": 200})
+    weights = weigh(History((Batch(plan, runs),)))
+    assert (weights.ess, weights.batches[0].ess) == pytest.approx((100, 100))

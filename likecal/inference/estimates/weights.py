@@ -36,7 +36,13 @@ class BatchWeights:
 
     @cached_property
     def ess(self) -> float:
-        return effective_size(self.log_weights)
+        return _ess_by_point(self.log_weights, self.points)
+
+    @cached_property
+    def points(self) -> Array:
+        """For each run, the row of the first in the batch that has its inputs."""
+        _, first, which = np.unique(self.batch.plan.cube, axis=0, return_index=True, return_inverse=True)
+        return self.rows[first][which.ravel()]
 
     @property
     def ess_per_run(self) -> float:
@@ -156,11 +162,11 @@ class Weights:
 
     @cached_property
     def ess(self) -> float:
-        """1 / Σw², lowered where a batch's chains gave fewer independent draws than it has runs."""
+        """1 / Σw² over the points, lowered where a batch's chains gave fewer independent draws than it has runs."""
         if not self.normalised.any():
             return 0.0
         lost = np.array([1 / batch.independent - 1 for batch in self.batches]) / self.sizes
-        return float(1 / (self.normalised @ self.normalised + self.shares**2 @ lost))
+        return float(1 / (1 / _ess_by_point(self.log_weights, self._joined("points")) + self.shares**2 @ lost))
 
     @property
     def pareto_k(self) -> float:
@@ -179,9 +185,18 @@ class Weights:
         good = [self.batches[place] for place in places if place >= self.retired]
         log_weights = np.concatenate([batch.log_weights for batch in good])
         size = len(log_weights)
-        variance = 1 / max(effective_size(log_weights), 1) - 1 / size
+        points = np.concatenate([batch.points for batch in good])
+        variance = 1 / max(_ess_by_point(log_weights, points), 1) - 1 / _ess_by_point(np.zeros(size), points)
         variance += sum((len(b.rows) / size) ** 2 * b.batch.plan.notes.get("log_mass_variance", np.inf) for b in good)
         return float(logsumexp(log_weights) - np.log(size)), float(np.sqrt(max(variance, 0)))
+
+
+def _ess_by_point(log_weights: Array, points: Array) -> float:
+    """(Σw)² / Σw², where runs at one point are one draw, with the sum of their weights."""
+    if not np.isfinite(log_weights).any():
+        return 0.0
+    totals = np.bincount(points, np.exp(log_weights - log_weights.max()))
+    return float(totals.sum() ** 2 / (totals @ totals))
 
 
 def weigh(cases: Cases, known: Weights | None = None) -> Weights:
