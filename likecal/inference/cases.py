@@ -34,8 +34,9 @@ class Cases:
 
     @cached_property
     def can_check(self) -> bool:
-        """Whether a surrogate could be checked against runs that it was not fitted to."""
-        return all_have_cells(self.problem) and self.finished >= runs_to_check(self.problem)
+        """Whether a surrogate could be checked against runs that it was not fitted to. One with L = 0 is no use."""
+        least = runs_to_check(self.problem)
+        return all_have_cells(self.problem) and self.finished >= least and self.training.possible.sum() >= least
 
     @cached_property
     def noise(self) -> NoiseLevel | None:

@@ -36,6 +36,11 @@ class Training:
         return len(self.x)
 
     @property
+    def possible(self) -> Array:
+        """Which runs the data could have come from, hard bounds apart."""
+        return self.log_likelihood > -(LARGEST_RESIDUAL**2)
+
+    @property
     def weights(self) -> Array:
         return self.weights_at(self.deviance)
 

@@ -233,7 +233,9 @@ class Result:
         yield from self.estimate.findings(self.goal)
         if self.basis == "runs":
             short = not self.weighted.passes or self.ess < self.goal.ess
-            yield from of_noise(self.weighted.ess_per_run, short, self.study.basis == "runs" and self.can_emulate)
+            # A surrogate cannot tell noise from a target that is out of reach, but replicates can.
+            if self.cases.noise_is_large or not any(fit.unmatched for fit in self.fits):
+                yield from of_noise(self.weighted.ess_per_run, short, self.study.basis == "runs" and self.can_emulate)
             yield from second_opinion(self.emulated, self.importance, self.sample)
 
     @cached_property

@@ -29,3 +29,16 @@ def test_later_changes_to_the_targets_do_not_reach_a_posterior():
     problem.targets["y"] = lc.Normal(0.6, 0.1)
     posterior.problem.targets["y"] = lc.Normal(0.7, 0.1)
     assert_normal(posterior, 0.4, 0.1)
+
+
+def test_data_that_no_run_could_give_are_named(tmp_path):
+    target = lc.NegativeBinomial([1, 5], 10)
+    posterior = calibrate(lambda x, rng: {"y": [0, rng.poisson(x["a"])]}, target, 50, (1, 10), store=tmp_path)
+    for result in posterior, lc.load(tmp_path):
+        assert not result.reliable and "No match for 'y'" in result.warnings[0]
+
+
+def test_a_bound_that_a_deterministic_model_cannot_meet_is_not_put_down_to_noise():
+    targets = {"y": lc.Normal(0.3, 0.02), "z": lc.Interval([-np.inf, 0.6], [0.5, np.inf])}
+    said = " ".join(calibrate(lambda x, rng: {"y": x["a"], "z": [x["a"]] * 2}, targets, 60).warnings)
+    assert "No match" in said and "noise" not in said

@@ -36,12 +36,13 @@ class Weighted:
 
     @cached_property
     def ess_per_run(self) -> float:
-        """From replicates where they show large noise; otherwise as the last surrogate found it.
+        """From replicates where they show large noise, or none; otherwise as the last surrogate found it.
 
         A poor surrogate takes its own errors for noise, and then nothing is known.
         """
-        if self.cases.noise is not None and not self.cases.noise.mild:
-            return self.cases.noise.ess_per_run
+        noise = self.cases.noise
+        if noise is not None and (not noise.mild or noise.shared < 1e-12):
+            return noise.ess_per_run
         notes = self.weights.batches[-1].batch.plan.notes if self.weights.batches else {}
         limit = max(notes.get("noise_limit", 1.0), 1e-9)
         return limit if notes.get("emulator_error", 0.0) < 2 - np.log(limit) else 1.0
