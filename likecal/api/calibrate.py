@@ -212,7 +212,8 @@ def _check_emulable(study: Study, all_runs: History | None) -> None:
     if all_runs is not None and not Cases(study.problem, all_runs).can_check:
         raise LikecalError(
             f"{why} needs at least {runs_to_check(study.problem):,} earlier runs that finished inside the priors, with "
-            f"a likelihood above 0, and there are {_usable(Cases(study.problem, all_runs)):,}. Give more runs, or a budget."
+            f"a likelihood above 0, and there are {_usable(Cases(study.problem, all_runs)):,}. Give more runs, or "
+            "a budget."
         )
 
 

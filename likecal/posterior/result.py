@@ -17,7 +17,7 @@ from likecal.inference.estimates.checked import Checked, Fitted, fit_checked
 from likecal.inference.estimates.protocol import Estimate
 from likecal.inference.estimates.weighted import Weighted
 from likecal.inference.estimates.weights import Weights, weigh
-from likecal.inference.findings import RELIABLE_ESS, Finding, Goal
+from likecal.inference.findings import RELIABLE_ESS, TELLING_ESS, Finding, Goal
 from likecal.inference.planner import CalibrationPlanner
 from likecal.inference.study import TRACK, Study
 from likecal.posterior.conditional import conditional_runs
@@ -25,7 +25,7 @@ from likecal.posterior.coverage import beyond_old_prior, extension_advice, secon
 from likecal.posterior.emulator_draws import EmulatorDraws
 from likecal.posterior.notices import notices
 from likecal.posterior.target_fit import TargetFit, target_fits
-from likecal.posterior.verdict import misfit, of_failures, of_noise
+from likecal.posterior.verdict import beyond_finishing, misfit, of_failures, of_noise
 from likecal.posterior.weighted_runs import WeightedRuns, summarise, weighted_runs
 from likecal.problem.definition import Definition, missing_notes
 from likecal.problem.joint import StoredJointPrior
@@ -238,9 +238,22 @@ class Result:
                 yield from of_noise(self.weighted.ess_per_run, short, self.study.basis == "runs" and self.can_emulate)
             yield from second_opinion(self.emulated, self.importance, self.sample)
 
+    def _of_failures(self) -> Iterator[Finding]:
+        """Where the surrogate cannot be sampled, or only slowly, the last proposals stand in for its posterior."""
+        yield from of_failures(self.problem, self.history)
+        if not self.problem.ignores_failures or not self.history.failed.any() or self.ess < TELLING_ESS:
+            return
+        if self.basis == "emulator":
+            draws = self.checked.cube
+        elif isinstance(self.problem.prior, StoredJointPrior) or policy.planned_for_noise(self.cases):
+            draws = self.importance.batches[-1].batch.plan.cube
+        else:
+            draws = self.emulated.draws.cube
+        yield from beyond_finishing(self.cases.finishing, draws)
+
     @cached_property
     def findings(self) -> list[Finding]:
-        findings = [*misfit(self.fits, self.ess), *self._of_basis(), *of_failures(self.problem, self.history)]
+        findings = [*misfit(self.fits, self.ess), *self._of_basis(), *self._of_failures()]
         findings += map(Finding, missing_notes(self.problem))
         findings += notices(self.history, self.sample, self.ess)
         if self.shortfalls:

@@ -2,12 +2,17 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from likecal.arrays import Array
 from likecal.history import History
+from likecal.inference.failures import LEAST_CHANCE, Chance
 from likecal.inference.findings import TELLING_ESS, Finding, share_of_a_draw
 from likecal.matching.failures import failure_sentences
 from likecal.posterior.target_fit import TargetFit
 from likecal.problem.definition import Definition
 
+MOST_UNFINISHED = 0.05  # of the posterior; losing such a tail moves a mean by a tenth of a standard deviation
 LOW_ESS_PER_RUN, VERY_LOW_ESS_PER_RUN = 0.3, 0.03  # the first is named if the ESS falls short, and the second always
 
 
@@ -37,6 +42,18 @@ def of_noise(ess_per_run: float, short: bool, could_emulate: bool) -> Iterator[F
             f"{share_of_a_draw(ess_per_run)} of an exact draw. {remedy} several replicates from each run. A larger "
             "cohort helps only if its members do not affect one another: with transmission it is another model, and "
             "its posterior is too narrow."
+        )
+
+
+def beyond_finishing(finishing: Chance, draws: Array) -> Iterator[Finding]:
+    """If failures say nothing, the posterior goes on where no run finishes. `draws` are from the surrogate's."""
+    share = float(np.mean(finishing.log(draws) < np.log(LEAST_CHANCE)))
+    if share > MOST_UNFINISHED:
+        yield Finding(
+            f"About {share:.0%} of the posterior seems to lie where almost no run finishes, so nothing is known of the "
+            'fit there. Make those runs finish, as with a longer timeout; or use failures="impossible" if such inputs '
+            "cannot be right.",
+            blocking=True,
         )
 
 

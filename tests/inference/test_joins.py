@@ -1,10 +1,15 @@
 """Where the methods meet one another, failed runs and the store."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import stats
 
 import likecal as lc
-from tests.inference import grid
+from likecal.handles import unwrapped, wrapped
+from likecal.history import History
+from likecal.inference.designs import importance
+from tests.inference import grid, known
 
 LINE = np.linspace(0, 1, 2000)
 
@@ -42,3 +47,43 @@ def test_a_bound_that_a_deterministic_model_cannot_meet_is_not_put_down_to_noise
     targets = {"y": lc.Normal(0.3, 0.02), "z": lc.Interval([-np.inf, 0.6], [0.5, np.inf])}
     said = " ".join(calibrate(lambda x, rng: {"y": x["a"], "z": [x["a"]] * 2}, targets, 60).warnings)
     assert "No match" in said and "noise" not in said
+
+
+@pytest.mark.parametrize("basis", ["runs", "emulator"])
+def test_ignored_failures_that_cut_into_the_posterior_are_not_reliable_until_it_is_mended(basis):
+    def up_to(limit):
+        simulate = lambda x, rng: None if x["a"] > limit else {"y": x["a"]}  # noqa: E731
+        return calibrate(simulate, lc.Normal(0.6, 0.05), 200, failures="ignore", basis=basis)
+
+    cut = up_to(0.62)
+    assert not cut.reliable and any("almost no run finishes" in text for text in cut.warnings)
+    assert_normal(up_to(0.85), 0.6, 0.05)
+
+
+def test_ignored_failures_do_not_mislead_the_process_on_the_log_likelihood():
+    def simulate(x, rng):
+        return None if rng.random() < 0.9 * x["a"] else {"y": stats.norm.logpdf(x["a"], 0.5, 0.25)}
+
+    posterior = calibrate(simulate, lc.LogLikelihood(), 450, failures="ignore")
+    assert_normal(posterior, 0.5, 0.25)
+    exact = stats.truncnorm(-2, 2, 0.5, 0.25)
+    assert abs(posterior.emulated_draws(1000)["a"].mean() - 0.5) < 4 * exact.std() / np.sqrt(1000)
+    tail = exact.sf(0.8)
+    assert abs(posterior.weights @ (posterior.points["a"] > 0.8) - tail) < 4 * np.sqrt(tail / posterior.ess)
+
+
+def test_the_ess_that_stops_a_job_is_the_one_reported():
+    simulate = lambda x, rng: None if rng.random() < 0.97 * x["a"] else {"y": x["a"]}  # noqa: E731
+    posterior = calibrate(simulate, lc.Normal(0.7, 0.25), 3000, failures="ignore", ess=60, basis="runs")
+    assert posterior.ess >= 60 and posterior.runs_used < 3000
+
+
+def test_proposals_for_a_noisy_model_heed_the_settings_and_the_region(monkeypatch):
+    samplers, draw = set(), importance.draw
+    monkeypatch.setattr(importance, "draw", lambda *given: samplers.add(given[2]) or draw(*given))
+    narrow = lc.Problem(lambda x, rng: {"level": x["level"]}, known.PRIORS, {"level": lc.Interval(1, 3)})
+    region = replace(unwrapped(lc.history_match(narrow, waves=1, points=30, seed=1)), history=History())
+    options = {"alphas": [0.6], "sampler": "gibbs", "region": wrapped(lc.Region, region)}
+    plan = unwrapped(lc.calibrate(known.problem(), 110, seed=1, **options)).history.batches[-1].plan
+    assert (plan.notes["emulator"], plan.notes["alpha"], samplers) == ("noise", 0.6, {"gibbs"})
+    assert plan.notes["outside"].any() and np.array_equal(plan.notes["outside"], ~region.holds(plan.cube))
