@@ -125,8 +125,16 @@ def load(store: PathLike, problem: Problem | None = None) -> Any:
     known = replace(given, targets=stored.problem.targets, new_prior=None) if given else stored.problem
     aims = stored.records.get("aims", {})
     known = replace(known, ignores_failures=aims.get("failures") == "ignore")
-    study = Study(known, stored.seed, Settings(**stored.settings), as_path(store).absolute(), aims.get("scenarios", {}))
-    study = replace(study, wanted_ess=aims.get("ess"), basis=aims.get("basis", "runs"))  # format 1 knew only weights
+    study = Study(
+        problem=known,
+        seed=stored.seed,
+        settings=Settings(**stored.settings),
+        store=as_path(store).absolute(),
+        scenarios=aims.get("scenarios", {}),
+        wanted_ess=aims.get("ess"),
+        basis=aims.get("basis", "runs"),  # format 1 knew only weights
+        budget=max(aims.get("budget", 0), stored.history.spent + stored.pending),
+    )
     return wrapped(Posterior, _result(study, stored.history, stored.records.get("checked")))
 
 
@@ -163,12 +171,16 @@ class Setup:
             str(name): {target: np.asarray(value, float).tolist() for target, value in lam.items()}
             for name, lam in (scenarios or {}).items()
         }
-        wanted, folder = (
-            None if ess is None else positive("ess", ess),
-            None if store is None else as_path(store).absolute(),
-        )
         self.study = Study(
-            problem, whole_number("seed", seed, 0), Settings.given(settings), folder, lams, region, wanted, basis
+            problem=problem,
+            seed=whole_number("seed", seed, 0),
+            settings=Settings.given(settings),
+            store=None if store is None else as_path(store).absolute(),
+            scenarios=lams,
+            region=region,
+            wanted_ess=None if ess is None else positive("ess", ess),
+            basis=basis,
+            budget=self.budget,
         )
         self.earlier = _runs_of(region, problem) + (History() if runs is None else history_from_table(problem, runs))
         self.planner = CalibrationPlanner(self.study, problem, self.budget, self._reported)
@@ -183,6 +195,7 @@ class Setup:
             job.adopt(self.earlier)
             aims: Record = {"scenarios": study.scenarios, "ess": study.wanted_ess, "basis": study.basis}
             aims["failures"] = FAILURES[study.problem.ignores_failures]
+            aims["budget"] = study.budget
             if job.get("aims") != aims:
                 job.put("aims", aims)
             yield job

@@ -22,3 +22,4 @@ class Study:
     region: Match | None = None
     wanted_ess: float | None = None
     basis: str = "auto"
+    budget: int = 0  # as last given, or 0 if that is not known

@@ -13,7 +13,7 @@ from scipy.stats import wasserstein_distance
 
 from likecal.inference.cases import any_has_cells
 from likecal.inference.estimates.weights import MOST_PARETO_K, Weights
-from likecal.inference.findings import RELIABLE_ESS, Finding
+from likecal.inference.findings import RELIABLE_ESS, Finding, Goal
 from likecal.inference.memory import last_notes
 from likecal.inference.settings import Settings
 from likecal.posterior.emulator_draws import EmulatorDraws
@@ -45,7 +45,7 @@ def shortfalls(emulated: EmulatorDraws, weights: Weights, runs: WeightedRuns) ->
     yield from _disagreement(emulated, weights, runs)
 
 
-def second_opinion(emulated: EmulatorDraws, weights: Weights, runs: WeightedRuns) -> Iterator[Finding]:
+def second_opinion(emulated: EmulatorDraws, weights: Weights, runs: WeightedRuns, goal: Goal) -> Iterator[Finding]:
     """The process on the log-likelihood can miss a mode or the end of a ridge, and its weights look none the worse.
 
     So the runs are held against the process as all of them leave it, or against emulators of the outputs if the
@@ -58,8 +58,8 @@ def second_opinion(emulated: EmulatorDraws, weights: Weights, runs: WeightedRuns
         return
     if notes.get("unexplored", 0.0) > MOSTLY_UNEXPLORED:
         yield Finding(
-            "The budget ran out while the emulator was still in doubt about inputs that no run has tried, so the "
-            "posterior may reach further. To check, add runs with a larger budget or posterior.extend(runs)."
+            "The runs ended while the emulator was still in doubt about inputs that no run has tried, so the "
+            f"posterior may reach further. To check, add runs: {goal.remedy}."
         )
     if isinstance(study.problem.prior, StoredJointPrior):
         return
@@ -69,7 +69,7 @@ def second_opinion(emulated: EmulatorDraws, weights: Weights, runs: WeightedRuns
         advice = 'Calibrate with the default mean, in place of mean="constant".'
     else:
         clauses = list(_disagreement(emulated, weights, runs))
-        advice = "Add runs with a larger budget or posterior.extend(runs)."
+        advice = f"Add runs: {goal.remedy}."
     for clause in clauses:
         yield Finding(f"The runs may have missed part of the posterior: {clause}. {advice}", blocking=True)
 

@@ -75,6 +75,11 @@ class Result:
         return self.stored or self.fitted.checked
 
     @property
+    def was_checked(self) -> bool:
+        """Whether choosing the basis took a checked emulator."""
+        return self.basis == "emulator" or (self.study.basis == "auto" and self.can_emulate and not self.weights_pass)
+
+    @property
     def can_emulate(self) -> bool:
         at_hand = self.stored is not None or not isinstance(self.problem.prior, StoredJointPrior)
         wanted = self.study.settings.mean != "constant" or self.study.basis == "emulator" or not self.runs_used
@@ -227,7 +232,12 @@ class Result:
 
     @property
     def goal(self) -> Goal:
-        return Goal(wanted_ess=self.study.wanted_ess, runs=len(self.history))
+        study = self.study
+        goal = Goal(wanted_ess=study.wanted_ess, runs=len(self.history))
+        if self.runs_used >= study.budget or self.ess >= (study.wanted_ess or np.inf):
+            return goal
+        unfinished = f"the calibration is unfinished, at {self.runs_used:,} of {study.budget:,} runs"
+        return replace(goal, remedy=f"{unfinished}, so resume it with the same call or command")
 
     def _of_basis(self) -> Iterator[Finding]:
         yield from self.estimate.findings(self.goal)
@@ -236,7 +246,7 @@ class Result:
             # A surrogate cannot tell noise from a target that is out of reach, but replicates can.
             if self.cases.noise_is_large or not any(fit.unmatched for fit in self.fits):
                 yield from of_noise(self.weighted.ess_per_run, short, self.study.basis == "runs" and self.can_emulate)
-            yield from second_opinion(self.emulated, self.importance, self.sample)
+            yield from second_opinion(self.emulated, self.importance, self.sample, self.goal)
 
     def _of_failures(self) -> Iterator[Finding]:
         """Where the surrogate cannot be sampled, or only slowly, the last proposals stand in for its posterior."""
@@ -285,8 +295,11 @@ def _fits_of(runs: WeightedRuns) -> list[TargetFit]:
 
 
 def kept(result: Result, job: Job) -> Result:
-    """Store an emulator's posterior. It then opens at once, and as it was, whatever later releases would fit."""
-    if result.study.store and result.basis == "emulator" and result.stored is None:
+    """Store an emulator's posterior, even one that lost to the weights.
+
+    The result then opens at once, and as it was, whatever later releases would fit.
+    """
+    if result.study.store and result.stored is None and result.was_checked:
         job.put("checked", {"for": _mark(result)} | result.checked.describe())
     return result
 

@@ -21,6 +21,7 @@ class Stored:
     settings: Record
     history: History
     records: dict[str, Record]
+    pending: int  # the size of the batch that is unfinished
 
 
 def track_names(connection: sqlite3.Connection) -> tuple[str, ...]:
@@ -46,4 +47,5 @@ def read_store(store: PathLike, track: str | None = None) -> Stored:
             raise LikecalError(f"{path} has no runs of {name!r}. {did_you_mean(name, names)}")
         found = Track(name, connection, path)
         problem, seed, settings = (found.definition[key] for key in ("problem", "seed", "settings"))
-        return Stored(restore_problem(problem), names, name, seed, settings, found.history, found.records)
+        pending = len(found.pending.plan) if found.pending else 0
+        return Stored(restore_problem(problem), names, name, seed, settings, found.history, found.records, pending)

@@ -9,6 +9,7 @@ import likecal as lc
 from likecal.handles import unwrapped, wrapped
 from likecal.history import History
 from likecal.inference.designs import importance
+from likecal.inference.estimates.checked import Checked
 from tests.inference import grid, known
 
 LINE = np.linspace(0, 1, 2000)
@@ -87,3 +88,21 @@ def test_proposals_for_a_noisy_model_heed_the_settings_and_the_region(monkeypatc
     plan = unwrapped(lc.calibrate(known.problem(), 110, seed=1, **options)).history.batches[-1].plan
     assert (plan.notes["emulator"], plan.notes["alpha"], samplers) == ("noise", 0.6, {"gibbs"})
     assert plan.notes["outside"].any() and np.array_equal(plan.notes["outside"], ~region.holds(plan.cube))
+
+
+def test_a_check_that_lost_to_the_weights_is_stored_too(tmp_path, monkeypatch):
+    monkeypatch.setattr(Checked, "ess", 0.0)
+    posterior = calibrate(identity, lc.Normal(0.5, 0.1), 60, store=tmp_path)
+    assert posterior.basis == "runs" and not posterior.reliable
+    monkeypatch.setattr("likecal.posterior.result.fit_checked", None)
+    assert lc.load(tmp_path).warnings == posterior.warnings
+
+
+def test_an_unfinished_store_says_to_resume_and_that_mends_it(tmp_path):
+    problem = lc.Problem(identity, {"a": (0, 1)}, {"y": lc.Normal(0.5, 0.1)})
+    exchange = lc.AskTell(problem, tmp_path, 200, seed=1, basis="runs")
+    for _ in range(3):
+        exchange.tell({run.id: {"y": run.a} for run in exchange.ask().itertuples()})
+    for result in exchange.posterior(), lc.load(tmp_path):
+        assert "of 200 runs, so resume it" in result.warnings[0] and "budget" not in " ".join(result.warnings)
+    assert_normal(lc.calibrate(problem, 200, seed=1, basis="runs", store=tmp_path), 0.5, 0.1)
