@@ -1,5 +1,6 @@
 """The ways into a calibration: run it, or open its store."""
 
+import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -23,12 +24,14 @@ from likecal.inference.settings import Settings, positive
 from likecal.inference.study import BASES, FAILURES, TRACK, Study
 from likecal.matching.result import Match, load_region
 from likecal.posterior.result import Result, kept, with_stored
-from likecal.problem.definition import Definition, checked_problem, describe_problem, read_again
+from likecal.problem.definition import Definition, checked_problem, describe_problem, missing_notes, read_again
 from likecal.problem.revision import scenario_problems
 from likecal.runs.job import Execution, Job, open_job, read_store
 from likecal.runs.run_tables import history_from_table
 from likecal.store.codec import alike, as_stored
 from likecal.store.problem_changes import breaking_changes
+
+log = logging.getLogger("likecal")
 
 
 def calibrate(
@@ -193,10 +196,19 @@ class Setup:
         study = self.study
         with open_job(study.problem, study.store, TRACK, study.seed, study.settings.describe()) as job:
             job.adopt(self.earlier)
-            aims: Record = {"scenarios": study.scenarios, "ess": study.wanted_ess, "basis": study.basis}
-            aims["failures"] = FAILURES[study.problem.ignores_failures]
-            aims["budget"] = study.budget
-            if job.get("aims") != aims:
+            aims: Record = {
+                "scenarios": study.scenarios,
+                "ess": study.wanted_ess,
+                "basis": study.basis,
+                "failures": FAILURES[study.problem.ignores_failures],
+                "budget": study.budget,
+                "missing": missing_notes(study.problem),
+            }
+            earlier = job.get("aims") or {}
+            for note in aims["missing"]:
+                if note not in earlier.get("missing", []):
+                    log.warning(note)
+            if earlier != aims:
                 job.put("aims", aims)
             yield job
 

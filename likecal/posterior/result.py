@@ -27,7 +27,7 @@ from likecal.posterior.notices import notices
 from likecal.posterior.target_fit import TargetFit, target_fits
 from likecal.posterior.verdict import beyond_finishing, misfit, of_failures, of_noise
 from likecal.posterior.weighted_runs import WeightedRuns, summarise, weighted_runs
-from likecal.problem.definition import Definition, missing_notes
+from likecal.problem.definition import Definition
 from likecal.problem.joint import StoredJointPrior
 from likecal.problem.revision import aim_of
 from likecal.problem.target import cell_names
@@ -264,7 +264,6 @@ class Result:
     @cached_property
     def findings(self) -> list[Finding]:
         findings = [*misfit(self.fits, self.ess), *self._of_basis(), *self._of_failures()]
-        findings += map(Finding, missing_notes(self.problem))
         findings += notices(self.history, self.sample, self.ess)
         if self.shortfalls:
             short = self.basis == "emulator" and self.ess < RELIABLE_ESS

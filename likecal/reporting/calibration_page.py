@@ -11,6 +11,7 @@ from likecal.inference.findings import TELLING_ESS, share_of_a_draw
 from likecal.inference.surrogates.check import DRAW_ERROR
 from likecal.posterior.result import Result
 from likecal.posterior.target_fit import TargetFit
+from likecal.problem.definition import missing_notes
 from likecal.problem.revision import aim_of
 from likecal.reporting.facts import varying_inputs
 from likecal.reporting.figures import diagnostics as diagnostics_figures
@@ -137,7 +138,7 @@ def _sources(posterior: Result) -> PageTable:
         for fit in posterior.fits
     ]
     note = "A miss is model minus data, in standard deviations of data, simulator and discrepancy together."
-    return table("Targets", pd.DataFrame(rows), note)
+    return table("Targets", pd.DataFrame(rows), " ".join([note, *missing_notes(posterior.problem)]))
 
 
 def _outputs(posterior: Result) -> Iterator[PageTable]:

@@ -209,11 +209,11 @@ def test_when_noise_limits_the_ess_the_warning_says_so():
     assert any("Simulator noise" in warning and "replicates" in warning for warning in result.warnings)
 
 
-def test_a_thousand_cells_with_blanks():
+def test_a_thousand_cells_with_blanks(caplog):
     slope = np.linspace(0, 1, 1000)
     observed = np.where(np.arange(1000) % 100 == 7, np.nan, 0.3 + 0.6 * slope)
     result = calibrate(lambda x, rng: {"y": x["a"] + x["b"] * slope}, SQUARE, {"y": lc.Normal(observed, 0.3)}, 300)
     design = np.column_stack([np.ones(1000), slope])[~np.isnan(observed)]
     sd = 0.3 * np.sqrt(np.linalg.inv(design.T @ design)[1, 1])
     assert_matches(result, result.points["b"], LINE, stats.norm.pdf(LINE, 0.6, sd))
-    assert any("10 missing observation(s) left out" in warning for warning in result.warnings)
+    assert "10 missing observation(s) left out" in caplog.text

@@ -106,3 +106,10 @@ def test_an_unfinished_store_says_to_resume_and_that_mends_it(tmp_path):
     for result in exchange.posterior(), lc.load(tmp_path):
         assert "of 200 runs, so resume it" in result.warnings[0] and "budget" not in " ".join(result.warnings)
     assert_normal(lc.calibrate(problem, 200, seed=1, basis="runs", store=tmp_path), 0.5, 0.1)
+
+
+def test_missing_cells_are_said_once(tmp_path, caplog):
+    for budget in 12, 24:
+        posterior = calibrate(lambda x, rng: {"y": [x["a"]] * 2}, lc.Normal([0.5, np.nan], 0.1), budget, store=tmp_path)
+    assert caplog.text.count("1 missing observation(s) left out") == 1
+    assert "missing" not in " ".join(posterior.warnings)

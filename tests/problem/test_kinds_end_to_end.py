@@ -95,7 +95,7 @@ def posterior(study):
 
 def test_the_posterior_is_the_grids(posterior):
     assert posterior.reliable
-    assert posterior.warnings == ["Target 'deaths': 1 missing observation(s) left out (cell '1')."]
+    assert posterior.warnings == []
     for (mean, sd), (_, found) in zip(exact_moments(), posterior.summary().iterrows(), strict=True):
         assert abs(found["mean"] - mean) < 4 * sd / np.sqrt(posterior.ess)
         assert abs(found["sd"] / sd - 1) < 5 / np.sqrt(2 * posterior.ess)
