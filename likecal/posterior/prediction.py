@@ -35,7 +35,7 @@ def predict(result: Result, draws: int, simulators: Any, how: Execution) -> pd.D
 
 
 def _run(study: Study, problem: Definition, name: str, plan: Plan, how: Execution) -> pd.DataFrame:
-    """Each variant and set of draws has a track of its own in the store, so that a second call makes no run."""
+    """Each variant and set of draws has a track of its own in the store, so that a second call reuses its runs."""
 
     def planner(history: History) -> Plan | None:
         return None if history.batches else plan

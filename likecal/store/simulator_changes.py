@@ -48,6 +48,8 @@ def same_simulator(track: Track, simulator: Any, names: Sequence[str], repeat: R
     if known and now not in known:
         changed = [name for name in now | known[0] if now.get(name) != known[0].get(name)]
         _examine(track, ", ".join(changed[:8]), names, repeat)
+    elif known and not names:
+        _examine_prediction(track, repeat)
     elif known and not track.simulator.get("by_label"):
         _examine_order(track, names, repeat)
 
@@ -89,6 +91,23 @@ def _examine(track: Track, changed: str, names: Sequence[str], repeat: Repeat) -
     track.set_aside([run.id for run in own if run.outputs is None and run.id >= used])
 
 
+def _examine_prediction(track: Track, repeat: Repeat) -> None:
+    """Prices and the like are often read from a file, which no fingerprint covers. So some runs are always repeated."""
+    own = track.own_runs()
+    if not own or os.environ.get(OVERRIDE) == "1":
+        return
+    sample = spread([run for run in own if run.outputs is not None], REPEATED)
+    for new in [run for runs in repeat([run.id for run in sample]) for run in runs]:
+        old = track.runs[new.id]
+        if difference := _difference(old, new, list((old.outputs or {}) | (new.outputs or {}))):
+            log.warning(
+                f"The stored predictions are made again, since with the same inputs and seed run {new.id} now "
+                f"{difference.removeprefix('now ')}. If the simulator does not repeat by seed, {OVERRIDE}=1 keeps them."
+            )
+            track.set_aside([run.id for run in own])
+            return
+
+
 def _examine_order(track: Track, names: Sequence[str], repeat: Repeat) -> None:
     """Format 1 read outputs by position. If their labels are in another order, its runs are in the wrong cells."""
     labels = {name: target["labels"] for name, target in track.definition["problem"]["targets"].items()}
@@ -112,8 +131,14 @@ def _difference(old: Run, new: Run, names: Sequence[str]) -> str:
         if old.outputs is new.outputs:
             return ""
         return "no longer fails" if new.outputs is not None else f"now fails ({new.message.splitlines()[-1]})"
-    differing = [name for name in names if not alike(old.outputs.get(name), new.outputs.get(name))]
+    differing = [name for name in names if not alike(_array(old, name), _array(new, name))]
     return f"gives another {differing[0]!r}" if differing else ""
+
+
+def _array(run: Run, name: str) -> Any:
+    """A long output may be shelved."""
+    output = (run.outputs or {}).get(name)
+    return None if output is None else np.asarray(output)
 
 
 def spread(items: Sequence[Any], size: int) -> list[Any]:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from scipy import stats
 
 import likecal as lc
@@ -113,3 +114,11 @@ def test_missing_cells_are_said_once(tmp_path, caplog):
         posterior = calibrate(lambda x, rng: {"y": [x["a"]] * 2}, lc.Normal([0.5, np.nan], 0.1), budget, store=tmp_path)
     assert caplog.text.count("1 missing observation(s) left out") == 1
     assert "missing" not in " ".join(posterior.warnings)
+
+
+def test_a_prediction_follows_a_file_that_its_simulator_reads(tmp_path):
+    posterior, prices = calibrate(identity, lc.Normal(0.5, 0.1), 20, store=tmp_path), tmp_path / "prices.txt"
+    for price in 60, 90:
+        prices.write_text(str(price))
+        table = posterior.predict(lambda x, rng: {"cost": float(prices.read_text())}, draws=8)
+        assert (table["cost"] == price).all()
