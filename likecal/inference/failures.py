@@ -19,7 +19,7 @@ from likecal.problem.prior import Prior
 
 # A run that beat longer odds than this gets no more weight for it, and no proposal is thinned by more.
 LEAST_CHANCE = 0.02
-MOST_RUNS = 6000  # they fix a chance to about a hundredth
+MOST_CLASSIFIED = 6000  # they fix a chance to about a hundredth
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Chance:
 def _fit_chance(prior: Prior, cube: Array, succeeded: Array) -> Chance:
     if succeeded.all() or not succeeded.any():
         return Chance(prior)
-    rows = np.unique(np.linspace(0, len(cube) - 1, MOST_RUNS).astype(int))
+    rows = np.unique(np.linspace(0, len(cube) - 1, MOST_CLASSIFIED).astype(int))
     return Chance(prior, fit_classifier(prior.coordinates(cube[rows]), succeeded[rows]))
 
 

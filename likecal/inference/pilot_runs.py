@@ -50,6 +50,7 @@ class Trial:
         if len(values) < 2:
             return bars
         rows = np.vstack(values)
-        seen, counting = 4 * rows.var(0, ddof=1), bars["simulator"] ** 2 - bars["data"] ** 2
+        seen = 4 * rows.var(0, ddof=1)
+        counting = bars["simulator"] ** 2 - bars["data"] ** 2
         more = np.where(seen * (len(rows) - 1) > counting * chi2.isf(BY_CHANCE, len(rows) - 1), seen - counting, 0)
         return {part: width if part == "data" else np.sqrt(width**2 + more) for part, width in bars.items()}

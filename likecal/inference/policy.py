@@ -183,7 +183,7 @@ def choose_designs(now: Diagnosis, fit: Fit) -> Iterator[Decision]:
     """In order of preference. One that finds no run worth making gives way to the next."""
     if is_noisy(now):
         design = partial(importance_draws, repeat_every=REPEAT_EVERY)
-        yield Decision(design, _noisy_size(now), "Draws spread round the posterior teach it most.")
+        yield Decision(design=design, size=_noisy_size(now), reason="Draws spread round the posterior teach it most.")
         return
     settings = now.study.settings
     most = _size(now, REFINING_GROWTH) if settings.max_pivots is None else settings.max_pivots
@@ -192,11 +192,17 @@ def choose_designs(now: Diagnosis, fit: Fit) -> Iterator[Decision]:
     if most > 0 and fit.outlook:
         yield from _exploration(now, fit.outlook, min(most, _size(now, EXPLORING_GROWTH)))
     if most > 0 and _worth_polishing(now, fit):
-        yield Decision(polishing, most, "The emulator is to be the answer, so runs go where they sharpen it most.")
+        yield Decision(
+            design=polishing,
+            size=most,
+            reason="The emulator is to be the answer, so runs go where they sharpen it most.",
+        )
     if most > 0 and fit.error is not None and fit.error > threshold and not _stalled(now, fit.error):
         reason = f"The emulator's error is above {threshold:g}, so runs go where it is least sure."
-        yield Decision(partial(pivots, threshold=threshold), most, reason)
-    yield Decision(importance_draws, _weighted_size(now), "Draws from the emulator get importance weights.")
+        yield Decision(design=partial(pivots, threshold=threshold), size=most, reason=reason)
+    yield Decision(
+        design=importance_draws, size=_weighted_size(now), reason="Draws from the emulator get importance weights."
+    )
 
 
 def replicates_due(now: Diagnosis, traits: Traits, fit: Fit) -> int:
@@ -211,9 +217,9 @@ def replicates_due(now: Diagnosis, traits: Traits, fit: Fit) -> int:
 def _exploration(now: Diagnosis, outlook: Outlook, size: int) -> Iterator[Decision]:
     just_refined = now.cases.history.batches[-1].plan.stage == "refine"
     if outlook.climbing:
-        yield Decision(climbing, size, "The runs have yet to reach the peak.")
+        yield Decision(design=climbing, size=size, reason="The runs have yet to reach the peak.")
     elif outlook.unexplored >= (WORTH_SCOUTING_AGAIN if just_refined else WORTH_SCOUTING):
-        yield Decision(scouting, size, "The posterior may reach where no run has been.")
+        yield Decision(design=scouting, size=size, reason="The posterior may reach where no run has been.")
 
 
 def _worth_polishing(now: Diagnosis, fit: Fit) -> bool:

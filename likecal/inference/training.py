@@ -14,7 +14,9 @@ from likecal.problem.target import Target
 
 MOST_RUNS = 4000  # beyond this, more runs hardly improve a proposal
 PLATEAU = 40.0  # the least deviance within which runs have full weight
-LARGEST_RESIDUAL = 1e12
+LARGEST_RESIDUAL = 1e12  # so that sums of squares stay finite
+# Errors are measured at the best runs: this many, and those this far below, each with more for each input.
+NEAR_RUNS, NEAR_DROP = 10, 3.0
 
 _summaries: WeakKeyDictionary[Target, WeakKeyDictionary[Batch, dict[str, Array]]] = WeakKeyDictionary()
 
@@ -68,19 +70,23 @@ def training_runs(problem: Definition, history: History, most: int = MOST_RUNS) 
     chosen[most // 3 : max(len(history) - 2 * most // 3, 0)] = False
     used = np.unique(history.batch_of[chosen])
     among = chosen[np.isin(history.batch_of, used) & ~history.failed]
-    residuals, peaks = {}, {}
-    log_likelihood, softened = np.zeros(among.sum()), np.zeros(among.sum())
+    residuals = {}
+    peaks = {}
+    log_likelihood = np.zeros(among.sum())
+    softened = np.zeros(among.sum())
     for name, target in problem.targets.items():
         parts = [_summary(name, target, history.batches[index]) for index in used]
         table = np.concatenate([part for part in parts if len(part)])[among]
-        residuals[name], peaks[name] = table[:, 2:], table[:, 1]
+        residuals[name] = table[:, 2:]
+        peaks[name] = table[:, 1]
         log_likelihood += table[:, 0]
         softened += 3 * (table[:, 2:] ** 2).sum(1) * target.hard  # a uniform on ±1 has variance 1/3
     outputs = [outputs for outputs, keep in zip(history.outputs, chosen, strict=True) if keep and outputs]
     soft = {name: target for name, target in problem.targets.items() if not target.hard}
     if any(sum(run[name].shape[-2] > 1 for name in soft) > 1 for run in outputs):  # they may share their rows
         log_likelihood = np.maximum(log_likelihoods(replace(problem, targets=soft), outputs), -(LARGEST_RESIDUAL**2))
-    deviance, done = softened - 2 * log_likelihood, chosen & ~history.failed
+    deviance = softened - 2 * log_likelihood
+    done = chosen & ~history.failed
     return Training(
         rows=np.flatnonzero(done),
         x=problem.prior.coordinates(history.cube[done]),

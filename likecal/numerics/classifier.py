@@ -12,8 +12,8 @@ from likecal.arrays import Array
 from likecal.numerics.sparse_gp import Shape, fit_shape, inducing_runs
 
 SIGNALS = 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0  # the σ tried: from a chance that hardly varies to a sharp edge
-INDUCING = 100  # a chance is a simple function, and this keeps a prediction cheap enough for a sampler
-SEARCH_POINTS, SEARCH_INDUCING, SEARCH_STEPS = 500, 80, 20  # of the search for length scales, which need only be rough
+CHANCE_INDUCING = 100  # a chance is a simple function, and this keeps a prediction cheap enough for a sampler
+SHAPE_POINTS, SHAPE_INDUCING, SHAPE_STEPS = 500, 80, 20  # of the search for length scales, which need only be rough
 MOST_NEWTON_STEPS = 40  # separable classes need about 20
 
 
@@ -24,17 +24,17 @@ class Classifier:
     dual: Array  # f = K(x, anchors) dual
 
     def log_chance(self, x: Array) -> Array:
-        return log_expit(self.shape.covariance(self.shape.place(x), self.anchors) @ self.dual)
+        return log_expit(self.shape.kernel(self.shape.place(x), self.anchors) @ self.dual)
 
 
 def fit_classifier(x: Array, y: Array) -> Classifier:
     """`y` is true or false at each point. The kernel's shape comes from regression on it, and σ from the evidence."""
     shape = _shape(x, y)
     z = shape.place(x)
-    anchors = z[inducing_runs(shape, x, np.ones(len(x)), INDUCING)]
-    spectrum, rotation = np.linalg.eigh(shape.covariance(anchors, anchors))
+    anchors = z[inducing_runs(shape, x, np.ones(len(x)), CHANCE_INDUCING)]
+    spectrum, rotation = np.linalg.eigh(shape.kernel(anchors, anchors))
     basis = rotation / np.sqrt(np.maximum(spectrum, 1e-10 * spectrum[-1]))
-    features = shape.covariance(z, anchors) @ basis
+    features = shape.kernel(z, anchors) @ basis
     fits = []
     coefficients = np.zeros(len(anchors))
     for signal in SIGNALS:
@@ -44,12 +44,12 @@ def fit_classifier(x: Array, y: Array) -> Classifier:
 
 
 def _shape(x: Array, y: Array) -> Shape:
-    rows = _evenly(len(x), SEARCH_POINTS)
-    inducing = _evenly(len(rows), SEARCH_INDUCING)
+    rows = _evenly(len(x), SHAPE_POINTS)
+    inducing = _evenly(len(rows), SHAPE_INDUCING)
     start = Shape.default(x.shape[1])
     if y[rows].all() or not y[rows].any():
         return start
-    return fit_shape(x[rows], 1.0 * y[rows, None], np.ones(len(rows)), inducing, start, SEARCH_STEPS)
+    return fit_shape(x[rows], 1.0 * y[rows, None], np.ones(len(rows)), inducing, start, SHAPE_STEPS)
 
 
 def _evenly(size: int, most: int) -> Array:

@@ -11,8 +11,7 @@ from scipy.optimize import minimize
 
 from likecal.arrays import Array
 from likecal.errors import LikecalError, did_you_mean
-from likecal.numerics.kernels import KERNELS, Kernel, squared_distances
-from likecal.numerics.sparse_gp import warp, warp_slope
+from likecal.numerics.kernels import KERNELS, Kernel, TrendKernel, squared_distances, warp, warp_slope
 
 LEAST_NUGGET_SD = 0.02  # an exact likelihood needs no closer fit, and a closer one is slow to find
 LEAST_KNEE_SHARE = 0.5  # of the typical knee, so that the nugget never grows much within the posterior
@@ -58,7 +57,7 @@ def stationary_kernel(kernel: Any) -> Kernel:
 
 @dataclass(frozen=True, eq=False)
 class Hyperparameters:
-    """k(x, x′) = signal² (c(|z − z′|²) + trend z·z′ + 1), where z is the warped input along each axis, over its length.
+    """signal² × a `TrendKernel` in z, the warped input along each axis, over its length.
 
     The axes are the inputs' own and then those of the posterior, so the kernel can follow a ridge that lies askew.
     At a value s, the nugget's standard deviation is nugget_sd × (1 + (s / knee)²).
@@ -108,10 +107,10 @@ class Hyperparameters:
 
     def covariance(self, a: Array, b: Array) -> Array:
         """Between placed points."""
-        return self.signal**2 * (self.kernel.value(squared_distances(a, b)) + (self.trend * a) @ b.T + 1)
+        return self.signal**2 * TrendKernel(self.kernel, self.trend)(a, b)
 
     def variance(self, z: Array) -> Array:
-        return self.signal**2 * (2 + self.trend * np.einsum("ij,ij->i", z, z))
+        return self.signal**2 * TrendKernel(self.kernel, self.trend).variance(z)
 
 
 def _warped(x: Array, centre: Array, warps: Array) -> Array:
@@ -129,7 +128,13 @@ class Projections:
     scales: Array  # further factors on the nugget's standard deviation
 
     def take(self, rows: Array) -> "Projections":
-        return Projections(self.x[rows], self.directions[rows], self.y[rows], self.levels[rows], self.scales[rows])
+        return Projections(
+            x=self.x[rows],
+            directions=self.directions[rows],
+            y=self.y[rows],
+            levels=self.levels[rows],
+            scales=self.scales[rows],
+        )
 
     def noise_sd(self, hyper: Hyperparameters) -> Array:
         return hyper.nugget_sd * hyper.growth(self.levels) * self.scales
@@ -142,16 +147,20 @@ def marginal_loss(hyper: Hyperparameters, data: Projections) -> tuple[float, Arr
     """
     import GPy
 
-    sd, z = data.noise_sd(hyper), hyper.place(data.x)
-    loads, distances = data.directions * (hyper.signal / sd)[:, None], squared_distances(z, z)
+    sd = data.noise_sd(hyper)
+    z = hyper.place(data.x)
+    loads = data.directions * (hyper.signal / sd)[:, None]
+    distances = squared_distances(z, z)
     np.fill_diagonal(distances, 0)
-    links, linear = loads @ loads.T, (hyper.trend * z) @ z.T
-    matrix = links * (hyper.kernel.value(distances.copy()) + linear + 1)
+    links = loads @ loads.T
+    linear = (hyper.trend * z) @ z.T
+    matrix = links * TrendKernel(hyper.kernel, hyper.trend)(z, z, distances.copy())
     _, log_marginal, slopes = GPy.inference.latent_function_inference.ExactGaussianInference().inference(
         None, z, GPy.likelihoods.Gaussian(), (data.y / sd)[:, None], K=matrix, variance=1.0
     )
     by_matrix = np.asarray(slopes["dL_dK"])
-    by_kernel, by_noise = by_matrix * links, 2 * by_matrix.diagonal()
+    by_kernel = by_matrix * links
+    by_noise = 2 * by_matrix.diagonal()
     pull = by_kernel * hyper.kernel.slope(distances)
     np.fill_diagonal(pull, 0)
     by_z = 4 * (z * pull.sum(1)[:, None] - pull @ z) + 2 * hyper.trend * by_kernel @ z
@@ -169,10 +178,13 @@ def marginal_loss(hyper: Hyperparameters, data: Projections) -> tuple[float, Arr
 
 def estimate_hyperparameters(data: Projections, start: Array, typical: Hyperparameters, steps: int) -> Hyperparameters:
     """The posterior mode, or as near as `steps` evaluations get from `start`. The priors are centred on `typical`."""
-    (dim, axes), middle = typical.axes.shape, typical.parameters
+    dim, axes = typical.axes.shape
+    middle = typical.parameters
     spread = np.repeat(PRIOR_SDS, [axes, dim, 1, 1, 1, 1])
-    low, high = middle - 3 * spread, middle + 3 * spread
-    low[-2], low[-1] = np.log(LEAST_NUGGET_SD), middle[-1] + np.log(LEAST_KNEE_SHARE)
+    low = middle - 3 * spread
+    high = middle + 3 * spread
+    low[-2] = np.log(LEAST_NUGGET_SD)
+    low[-1] = middle[-1] + np.log(LEAST_KNEE_SHARE)
 
     def cost(parameters: Array) -> tuple[float, Array]:
         try:

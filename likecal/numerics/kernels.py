@@ -1,9 +1,10 @@
-"""Stationary correlation functions of the squared, scaled distance s = Σ ((x − x′) / length)²."""
+"""Kernels, as functions of the squared, scaled distance s = Σ ((x − x′) / length)², and the warp of their inputs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import exprel
 
 from likecal.arrays import Array
 
@@ -12,6 +13,38 @@ from likecal.arrays import Array
 class Kernel:
     value: Callable[[Array], Array]  # c(s)
     slope: Callable[[Array], Array]  # dc / ds
+
+
+@dataclass(frozen=True)
+class TrendKernel:
+    """c(|z − z′|²) + trend × z·z′ + 1: a stationary process round a plane whose level and slopes are unknown."""
+
+    correlation: Kernel
+    trend: float
+
+    def __call__(self, a: Array, b: Array, distances: Array | None = None) -> Array:
+        """Between each pair of rows. `distances` saves working out their squared distances again."""
+        distances = squared_distances(a, b) if distances is None else distances
+        return self.correlation.value(distances) + (self.trend * a) @ b.T + 1
+
+    def variance(self, z: Array) -> Array:
+        return 2 + self.trend * np.einsum("ij,ij->i", z, z)
+
+
+def warp(x: Array, t: Array) -> Array:
+    """log(1 + (eᵗ − 1) x) / t − ½ on [0, 1], and straight beyond it.
+
+    At t = 0 it is a shift. At t = log(high / low) it is the logarithm of a rate that is uniform from low to high.
+    """
+    t = np.where(np.abs(t) < 1e-6, 1e-6, t)
+    inner = np.clip(x, 0, 1)
+    gain = np.expm1(t)
+    stretched = 1 + gain * inner
+    return (np.log(stretched) + (x - inner) * gain / stretched) / t - 0.5
+
+
+def warp_slope(x: Array, t: Array) -> Array:
+    return exprel(t) / (1 + np.expm1(t) * np.clip(x, 0, 1))
 
 
 def squared_distances(a: Array, b: Array) -> Array:

@@ -62,7 +62,8 @@ class NormProcess:
     intercept: Array
 
     def vectors(self, x: Array) -> Array:
-        z, anchors = self.hyper.place(x), self.hyper.place(self.anchors)
+        z = self.hyper.place(x)
+        anchors = self.hyper.place(self.anchors)
         curved = [self.hyper.kernel.value(squared_distances(part, anchors)) @ self.dual for part in blocks(z, anchors)]
         return np.concatenate(curved) + z @ self.slope + self.intercept
 
@@ -71,7 +72,9 @@ class NormProcess:
 
     def square_gradient(self, x: Array) -> Array:
         """The slopes of |g|² / 2 in x."""
-        anchors, kernel, parts = self.hyper.place(self.anchors), self.hyper.kernel, []
+        anchors = self.hyper.place(self.anchors)
+        kernel = self.hyper.kernel
+        parts = []
         for z in blocks(self.hyper.place(x), anchors):
             distances = squared_distances(z, anchors)
             pull = kernel.slope(distances)
@@ -82,11 +85,19 @@ class NormProcess:
 
     def linearised(self, data: Norms) -> Projections:
         """The data as observations of u·g, with the same pull on the fit as they have."""
-        vectors, hyper = self.vectors(data.x), self.hyper
-        fitted, sd = _lengths(vectors), data.noise_sd(hyper)
+        vectors = self.vectors(data.x)
+        hyper = self.hyper
+        fitted = _lengths(vectors)
+        sd = data.noise_sd(hyper)
         errors = _levelled(data.values, hyper) - _levelled(fitted, hyper)
         scales = sd / hyper.nugget_sd / np.sqrt(np.maximum(_influence(errors / sd, data.floors), 1e-6))
-        return Projections(data.x, vectors / fitted[:, None], fitted + errors * hyper.growth(fitted), fitted, scales)
+        return Projections(
+            x=data.x,
+            directions=vectors / fitted[:, None],
+            y=fitted + errors * hyper.growth(fitted),
+            levels=fitted,
+            scales=scales,
+        )
 
 
 def fit_norm(data: Norms, hyper: Hyperparameters, start: Array, inducing: int, steps: int) -> NormProcess:
@@ -95,14 +106,17 @@ def fit_norm(data: Norms, hyper: Hyperparameters, start: Array, inducing: int, s
     g = ΦW, for features Φ that make W standard normal. The loss curves roughly as (Φ′Φ) ⊗ (U′U) + I, with each row
     weighted, so the search is made in the eigenvectors of those two, where it is nearly round.
     """
-    z, sd, levels = hyper.place(data.x), data.noise_sd(hyper), _levelled(data.values, hyper)
+    z = hyper.place(data.x)
+    sd = data.noise_sd(hyper)
+    levels = _levelled(data.values, hyper)
     root = 1 / (sd * hyper.growth(data.values))
     rows = _inducing(hyper, z, root, inducing)
     basis = _feature_basis(hyper, z[rows])
     features = np.column_stack([hyper.kernel.value(squared_distances(z, z[rows])), z, np.ones(len(z))]) @ basis
     weighted = features * root[:, None]
     spectrum, rotation = eigh(weighted.T @ weighted, driver="evd", check_finite=False)
-    spectrum, features = np.maximum(spectrum, 0), features @ rotation
+    spectrum = np.maximum(spectrum, 0)
+    features = features @ rotation
     directions = start / _lengths(start)[:, None] * root[:, None]
     shares, turn = np.linalg.eigh(directions.T @ directions / (root @ root))
     unit = 1 / np.sqrt(1 + spectrum[:, None] * np.maximum(shares, LEAST_SHARE))
@@ -121,7 +135,13 @@ def fit_norm(data: Norms, hyper: Hyperparameters, start: Array, inducing: int, s
     options = {"maxfun": steps, "maxiter": steps, "ftol": 1e-5}
     found = minimize(cost, (first / unit).ravel(), jac=True, method="L-BFGS-B", options=options)
     weights = basis @ (rotation @ (found.x.reshape(unit.shape) * unit))
-    return NormProcess(hyper, data.x[rows], weights[: len(rows)], weights[len(rows) : -1], weights[-1])
+    return NormProcess(
+        hyper=hyper,
+        anchors=data.x[rows],
+        dual=weights[: len(rows)],
+        slope=weights[len(rows) : -1],
+        intercept=weights[-1],
+    )
 
 
 def _inducing(hyper: Hyperparameters, z: Array, root: Array, most: int) -> Array:
@@ -147,7 +167,7 @@ def _feature_basis(hyper: Hyperparameters, anchors: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Doubt:
+class PosteriorCovariance:
     """The posterior covariance of |g|, by the linearised process: K − K′(K + N)⁻¹K, without the nugget."""
 
     process: NormProcess
@@ -156,8 +176,9 @@ class Doubt:
     whitener: Array  # the inverse of the lower Cholesky factor of N^−½ K N^−½ + I
 
     @classmethod
-    def given(cls, process: NormProcess, data: Projections) -> "Doubt":
-        z, loads = process.hyper.place(data.x), data.directions / data.noise_sd(process.hyper)[:, None]
+    def given(cls, process: NormProcess, data: Projections) -> "PosteriorCovariance":
+        z = process.hyper.place(data.x)
+        loads = data.directions / data.noise_sd(process.hyper)[:, None]
         matrix = process.hyper.covariance(z, z) * (loads @ loads.T)
         matrix[np.diag_indices(len(z))] += 1 + 1e-10 * matrix.diagonal()
         return cls(process, z, loads, dtrtri(cholesky(matrix, lower=True, check_finite=False), lower=1)[0])
@@ -168,12 +189,15 @@ class Doubt:
         return mean, np.maximum(self.process.hyper.variance(z) - np.einsum("ij,ij->j", reach, reach), 0)
 
     def columns(self, x: Array) -> Callable[[int], Array]:
-        (z, _, directions, reach), prior = self._reach(x), self.process.hyper.covariance
+        z, _, directions, reach = self._reach(x)
+        prior = self.process.hyper.covariance
         return lambda at: prior(z, z[[at]])[:, 0] * (directions @ directions[at]) - reach[:, at] @ reach
 
     def _reach(self, x: Array) -> tuple[Array, Array, Array, Array]:
-        hyper, vectors = self.process.hyper, self.process.vectors(x)
-        z, mean = hyper.place(x), _lengths(vectors)
+        hyper = self.process.hyper
+        vectors = self.process.vectors(x)
+        z = hyper.place(x)
+        mean = _lengths(vectors)
         directions = vectors / mean[:, None]
         cross = np.concatenate([hyper.covariance(part, self.z) for part in blocks(z, self.z)])
         cross *= directions @ self.loads.T

@@ -15,7 +15,8 @@ def pivoted_cholesky(diagonal: Array, column: Callable[[int], Array], most: int,
     """
     left = np.array(diagonal, float)
     factor = np.zeros((min(most, len(left)), len(left)))
-    chosen, sizes = [], []
+    chosen = []
+    sizes = []
     for step in range(len(factor)):
         index = int(left.argmax())
         if left[index] <= least**2:

@@ -12,10 +12,9 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import cholesky, eigh, lapack
 from scipy.optimize import minimize
-from scipy.special import exprel
 
 from likecal.arrays import Array
-from likecal.numerics.kernels import KERNELS, blocks, squared_distances
+from likecal.numerics.kernels import KERNELS, TrendKernel, blocks, squared_distances, warp, warp_slope
 from likecal.numerics.pivots import pivoted_cholesky
 
 KERNEL = KERNELS["rational_quadratic"]
@@ -26,7 +25,7 @@ LENGTH_SD, WARP_SD, TREND_SD = 1.5, 2.0, 2.0  # of the normal priors on the loga
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """The kernel c(|z − z′|²) + trend × z·z′ + 1, where z is the warped input over its length scale."""
+    """A `TrendKernel` in z, the warped input over its length scale."""
 
     parameters: Array  # log lengths, warps, log trend
 
@@ -49,23 +48,9 @@ class Shape:
     def place(self, x: Array) -> Array:
         return warp(x, self.warps) / self.lengths
 
-    def covariance(self, a: Array, b: Array) -> Array:
-        return KERNEL.value(squared_distances(a, b)) + (self.trend * a) @ b.T + 1
-
-
-def warp(x: Array, t: Array) -> Array:
-    """log(1 + (eᵗ − 1) x) / t − ½ on [0, 1], and straight beyond it.
-
-    At t = 0 it is a shift. At t = log(high / low) it is the logarithm of a rate that is uniform from low to high.
-    """
-    t = np.where(np.abs(t) < 1e-6, 1e-6, t)
-    inner, gain = np.clip(x, 0, 1), np.expm1(t)
-    stretched = 1 + gain * inner
-    return (np.log(stretched) + (x - inner) * gain / stretched) / t - 0.5
-
-
-def warp_slope(x: Array, t: Array) -> Array:
-    return exprel(t) / (1 + np.expm1(t) * np.clip(x, 0, 1))
+    @property
+    def kernel(self) -> TrendKernel:
+        return TrendKernel(KERNEL, self.trend)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,11 +69,13 @@ class _Solution:
 
 def _solve(cross: Array, inner: Array, y: Array) -> _Solution:
     """Minimise ½ [n log σ² + log |Q + g I|] over each output's σ² and g. `cross` and `y` are already weighted."""
-    (n, m), jitter = cross.shape, JITTER * np.trace(inner) / len(inner)
+    n, m = cross.shape
+    jitter = JITTER * np.trace(inner) / len(inner)
     whiten = lapack.dtrtri(cholesky(inner + jitter * np.eye(m), check_finite=False))[0]
     features = cross @ whiten
     spectrum, rotation = eigh(features.T @ features, driver="evd", check_finite=False)
-    spectrum, features = np.maximum(spectrum, 1e-14 * spectrum[-1]), features @ rotation
+    spectrum = np.maximum(spectrum, 1e-14 * spectrum[-1])
+    features = features @ rotation
     projected = features.T @ y
     explained = projected**2 / spectrum[:, None]
     total = np.einsum("ij,ij->j", y, y)
@@ -96,17 +83,18 @@ def _solve(cross: Array, inner: Array, y: Array) -> _Solution:
     totals = spectrum + NOISE_RATIOS[:, None]
     signals = (unexplained / NOISE_RATIOS[:, None] + (1 / totals) @ explained) / n
     losses = 0.5 * (n * np.log(signals) + (np.log(totals).sum(1) + (n - m) * np.log(NOISE_RATIOS))[:, None])
-    best, outputs = losses.argmin(0), np.arange(y.shape[1])
+    best = losses.argmin(0)
+    outputs = np.arange(y.shape[1])
     coefficients = projected / totals[best].T
     return _Solution(
-        whiten @ rotation,
-        features,
-        spectrum,
-        NOISE_RATIOS[best],
-        signals[best, outputs],
-        coefficients,
-        y - features @ coefficients,
-        float(losses[best, outputs].sum()),
+        basis=whiten @ rotation,
+        features=features,
+        spectrum=spectrum,
+        noise_ratio=NOISE_RATIOS[best],
+        signal=signals[best, outputs],
+        coefficients=coefficients,
+        errors=y - features @ coefficients,
+        loss=float(losses[best, outputs].sum()),
     )
 
 
@@ -118,7 +106,7 @@ def shape_loss(parameters: Array, x: Array, y: Array, root_weights: Array, induc
     shape = Shape(parameters)
     z = shape.place(x)
     distances = squared_distances(z, z[inducing])
-    cross = KERNEL.value(distances) + (shape.trend * z) @ z[inducing].T + 1
+    cross = shape.kernel(z, z[inducing], distances)
     fit = _solve(cross * root_weights[:, None], cross[inducing], y)
     shrink = (1 / (fit.spectrum[:, None] + fit.noise_ratio)).sum(1)
     dual = fit.basis @ fit.coefficients
@@ -135,7 +123,8 @@ def shape_loss(parameters: Array, x: Array, y: Array, root_weights: Array, induc
 
 def _chain_to_points(slopes: Array, distances: Array, z: Array, inducing: Array, trend: float) -> tuple[Array, float]:
     """From slopes in the kernel's values to slopes in the placed points, and in the log trend."""
-    anchors, pull = z[inducing], slopes * KERNEL.slope(distances)
+    anchors = z[inducing]
+    pull = slopes * KERNEL.slope(distances)
     linear = slopes @ anchors
     by_z = 2 * (z * pull.sum(1)[:, None] - pull @ anchors) + trend * linear
     by_z[inducing] += 2 * (anchors * pull.sum(0)[:, None] - pull.T @ z) + trend * (slopes.T @ z)
@@ -149,7 +138,8 @@ def _centred(y: Array, weights: Array) -> tuple[Array, Array]:
 
 def fit_shape(x: Array, y: Array, weights: Array, inducing: Array, start: Shape, steps: int) -> Shape:
     """The shape at its posterior mode, or as near as `steps` evaluations of L-BFGS get from `start`."""
-    dim, scale = x.shape[1], 1 / np.sqrt(len(x) * y.shape[1])  # keeps the first step short
+    dim = x.shape[1]
+    scale = 1 / np.sqrt(len(x) * y.shape[1])  # keeps the first step short
     arguments = (x, _centred(y, weights)[1], np.sqrt(weights), inducing)
 
     def scaled(parameters: Array) -> tuple[float, Array]:
@@ -178,14 +168,26 @@ class JointEmulator:
 
     @classmethod
     def condition(cls, shape: Shape, x: Array, y: Array, weights: Array, inducing: Array) -> "JointEmulator":
-        z, root = shape.place(x), np.sqrt(weights)[:, None]
+        z = shape.place(x)
+        root = np.sqrt(weights)[:, None]
         centre, centred = _centred(y, weights)
-        cross = shape.covariance(z, z[inducing])
+        cross = shape.kernel(z, z[inducing])
         fit = _solve(cross * root, cross[inducing], centred)
         totals = fit.spectrum[:, None] + fit.noise_ratio
-        errors, leverage = fit.errors / root, np.minimum(fit.features**2 @ (1 / totals), 1 - 1e-7)
-        dual, variances = fit.basis @ fit.coefficients, (fit.signal, fit.noise_ratio, fit.spectrum)
-        return cls(shape, z[inducing], centre, dual, fit.basis, *variances, errors, errors / (1 - leverage))
+        errors = fit.errors / root
+        leverage = np.minimum(fit.features**2 @ (1 / totals), 1 - 1e-7)
+        return cls(
+            shape=shape,
+            anchors=z[inducing],
+            centre=centre,
+            dual=fit.basis @ fit.coefficients,
+            basis=fit.basis,
+            signal=fit.signal,
+            noise_ratio=fit.noise_ratio,
+            spectrum=fit.spectrum,
+            errors=errors,
+            left_out_errors=errors / (1 - leverage),
+        )
 
     @cached_property
     def learnt(self) -> Array:
@@ -197,13 +199,15 @@ class JointEmulator:
         return self.centre + self.dual.sum(0), self.shape.trend * self.anchors.T @ self.dual
 
     def mean(self, x: Array) -> Array:
-        z, (intercept, slope) = self.shape.place(x), self._line
+        z = self.shape.place(x)
+        intercept, slope = self._line
         curved = [KERNEL.value(squared_distances(part, self.anchors)) @ self.dual for part in blocks(z, self.anchors)]
         return np.concatenate(curved) + z @ slope + intercept
 
     def linearised(self, x: Array) -> tuple[Array, Callable[[Array], Array]]:
         """The means, and the chain rule: a function from slopes in the means to slopes in x."""
-        z, (intercept, slope) = self.shape.place(x), self._line
+        z = self.shape.place(x)
+        intercept, slope = self._line
         distances = squared_distances(z, self.anchors)
         values = KERNEL.value(distances)
 
@@ -218,7 +222,7 @@ class JointEmulator:
 
     def covariance(self, x: Array) -> "JointCovariance":
         z = self.shape.place(x)
-        return JointCovariance(self, z, self.shape.covariance(z, self.anchors) @ self.basis)
+        return JointCovariance(emulator=self, z=z, features=self.shape.kernel(z, self.anchors) @ self.basis)
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,17 +234,17 @@ class JointCovariance:
     features: Array
 
     def diagonal(self) -> Array:
-        prior = 2 + self.emulator.shape.trend * (self.z**2).sum(1, keepdims=True)
+        prior = self.emulator.shape.kernel.variance(self.z)[:, None]
         return self.emulator.signal * np.maximum(prior - self.features**2 @ self.emulator.learnt, 0)
 
     def times(self, loads: Array) -> Array:
         """Each output's covariance matrix times its own (points, j) matrix: (k, points, j)."""
         emulator = self.emulator
         removed = self.features @ (emulator.learnt.T[:, :, None] * (self.features.T @ loads))
-        return emulator.signal[:, None, None] * (emulator.shape.covariance(self.z, self.z) @ loads - removed)
+        return emulator.signal[:, None, None] * (emulator.shape.kernel(self.z, self.z) @ loads - removed)
 
     def column(self, index: int) -> Array:
-        prior = self.emulator.shape.covariance(self.z, self.z[[index]])
+        prior = self.emulator.shape.kernel(self.z, self.z[[index]])
         removed = self.features @ (self.features[index, :, None] * self.emulator.learnt)
         return self.emulator.signal * (prior - removed)
 
@@ -249,7 +253,8 @@ def inducing_runs(shape: Shape, x: Array, weights: Array, most: int) -> Array:
     """The runs that best span the weighted kernel matrix, by pivoted Cholesky."""
     if len(x) <= min(most, 100):
         return np.arange(len(x))
-    z, root = shape.place(x), weights**0.25
+    z = shape.place(x)
+    root = weights**0.25
     linear = shape.trend * z
 
     def column(index: int) -> Array:

@@ -7,7 +7,8 @@ from likecal.arrays import Array
 
 def traces(errors: Array) -> tuple[float, float]:
     """Unbiased estimates of tr Σ and tr Σ² from independent rows: the means of eᵢ·eᵢ and, for i ≠ j, of (eᵢ·eⱼ)²."""
-    count, lengths = len(errors), (errors**2).sum(1)
+    count = len(errors)
+    lengths = (errors**2).sum(1)
     products = errors @ errors.T if count < errors.shape[1] else errors.T @ errors
     return float(lengths.mean()), float(max((products**2).sum() - lengths @ lengths, 0) / max(count * (count - 1), 1))
 

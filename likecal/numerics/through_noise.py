@@ -12,7 +12,8 @@ RAREST = 1e-5  # a tail area; scores beyond it say no more
 
 def log_chance_inside(mean: Array, sd: Array) -> Array:
     """log P(|r| ≤ 1) for r ~ N(mean, sd²)."""
-    nearer, further = log_ndtr((1 - np.abs(mean)) / sd), log_ndtr((-1 - np.abs(mean)) / sd)
+    nearer = log_ndtr((1 - np.abs(mean)) / sd)
+    further = log_ndtr((-1 - np.abs(mean)) / sd)
     return nearer + np.log(np.maximum(-np.expm1(further - nearer), 1e-300))
 
 

@@ -89,7 +89,8 @@ def _disagreement(emulated: EmulatorDraws, weights: Weights, runs: WeightedRuns)
 
 def beyond_old_prior(problem: Definition, runs: WeightedRuns) -> Iterator[str]:
     """No run lies outside the old prior, which matters if the new one reaches there and the posterior is near."""
-    old, new = problem.prior, problem.new_prior
+    old = problem.prior
+    new = problem.new_prior
     if new is None:
         return
     ends = np.repeat([[1e-9], [1 - 1e-9]], old.dim, axis=1)

@@ -60,7 +60,7 @@ def notices(history: History, runs: WeightedRuns, ess: float) -> list[Finding]:
     for name, target in runs.problem.targets.items():
         if target.hard or not target.present.any():
             continue
-        fit = _Fit(name, target, runs, history)
+        fit = _Fit(name=name, target=target, runs=runs, history=history)
         with np.errstate(all="ignore"):
             found += _first(_empty(fit), _scaled_up(fit), _small_cohort(fit))
             found += _first(_running_totals(fit), _stretches(fit) if ess >= ESS_TO_TEST else iter(()))
@@ -82,7 +82,8 @@ def _empty(fit: _Fit) -> Iterator[Finding]:
     empty = fit.by_run(lambda output: 1.0 * (target.cohorts(output) == 0))[:, informed]
     if not empty.any():
         return
-    whole, shares = fit.runs.weights @ empty.min(1), fit.runs.weights @ empty
+    whole = fit.runs.weights @ empty.min(1)
+    shares = fit.runs.weights @ empty
     filled = np.mean([(target.cohorts(output) > 0).mean(0) for output in fit.first_outputs], axis=0)[informed]
     cell = int(np.argmax(shares + (shares > MOSTLY) * (filled > MOST_EMPTY)))
     where = "" if whole > MOST_EMPTY else f"cell {np.array(target.labels)[informed][cell].item()!r} of "
@@ -132,13 +133,15 @@ def _small_cohort(fit: _Fit) -> Iterator[Finding]:
 
 
 def _weighted_median(values: Array, weights: Array) -> float:
-    order, weights = np.argsort(values), np.nan_to_num(weights)
+    order = np.argsort(values)
+    weights = np.nan_to_num(weights)
     return float(values[order][np.searchsorted(weights[order].cumsum(), weights.sum() / 2)])
 
 
 def _pseudo_count(fit: _Fit, ess: float) -> Iterator[Finding]:
     """To first order, a pseudo-count c moves the mean of an input x by c Cov(x, ∂ log L / ∂c)."""
-    target, runs = fit.target, fit.runs
+    target = fit.target
+    runs = fit.runs
     if not (isinstance(target, CountTarget) and target.smoothed):
         return
     lessened = target.replace(pseudo_count=target.pseudo_count * (1 - SMALL_CHANGE))
@@ -170,7 +173,8 @@ def _running_totals(fit: _Fit) -> Iterator[Finding]:
         return
     if (np.diff(target.observed[target.present]) < 0).any():
         return
-    observed, fitted = target.estimate[target.present], fit.mean(target.values)[target.present]
+    observed = target.estimate[target.present]
+    fitted = fit.mean(target.values)[target.present]
     if looks_cumulative(observed, fitted, np.sqrt(fit.variances[0]), counted=bool(target.counted)):
         yield Finding(
             f"The observations of {fit.name!r} never fall, and are too smooth to be independent, so they look like "

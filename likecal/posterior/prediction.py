@@ -18,9 +18,14 @@ from likecal.seeds import run_seeds
 
 
 def predict(result: Result, draws: int, simulators: Any, how: Execution) -> pd.DataFrame:
-    study, runs, rows = result.study, result.sample, result.resample(draws, result.rng("draws", None))
+    study = result.study
+    runs = result.sample
+    rows = result.resample(draws, result.rng("draws", None))
     plan = Plan(
-        "predict", runs.cube[rows], runs.inputs[rows], seeds=run_seeds(study.seed, "predict", np.arange(len(rows)))
+        stage="predict",
+        cube=runs.cube[rows],
+        inputs=runs.inputs[rows],
+        seeds=run_seeds(study.seed, "predict", np.arange(len(rows))),
     )
     if isinstance(simulators, list | tuple) and any(map(callable, simulators)):
         raise LikecalError('Give the variants by name, as in {"none": simulate, "vaccine": with_vaccine}.')

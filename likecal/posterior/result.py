@@ -109,7 +109,7 @@ class Result:
 
     @cached_property
     def _checked_draws(self) -> EmulatorDraws:
-        return EmulatorDraws(self.study, self.cases, lambda: self.fitted)
+        return EmulatorDraws(study=self.study, cases=self.cases, checked=lambda: self.fitted)
 
     @cached_property
     def _planners_draws(self) -> EmulatorDraws:
@@ -156,7 +156,8 @@ class Result:
         return self.problem.prior.frame(self.sample.inputs[self.resample(size, self.rng("draws", seed))])
 
     def emulated_draws(self, size: int = 4000, *, seed: int | None = None) -> pd.DataFrame:
-        prior, size = self.problem.prior, whole_number("size", size, 1)
+        prior = self.problem.prior
+        size = whole_number("size", size, 1)
         if self.basis == "emulator" and seed is None and size <= len(self.checked.inputs):
             table = prior.frame(self.checked.inputs[:size].copy())  # they are in random order
         else:
@@ -171,7 +172,8 @@ class Result:
         return summarise(table, self.sample.weights)
 
     def discrepancy(self, size: int = 1000, *, seed: int | None = None) -> pd.DataFrame:
-        rng, tables = self.rng("discrepancy", seed), []
+        rng = self.rng("discrepancy", seed)
+        tables = []
         rows = self.resample(size, rng)
         for name, target in self.problem.targets.items():
             cells = target.draw_discrepancy(self.sample.one_replicate(name, rows, rng), rng)[:, 0]
@@ -311,6 +313,7 @@ def with_stored(result: Result, record: Record | None) -> Result:
 
 
 def _mark(result: Result) -> Record:
-    history, problem = result.history, result.problem
+    history = result.history
+    problem = result.problem
     runs = {"runs": len(history), "failed": int(history.failed.sum())}
     return runs | {"aim": aim_of(problem), "ignores_failures": problem.ignores_failures}

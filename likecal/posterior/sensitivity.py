@@ -32,9 +32,12 @@ def compare(posterior: Result, scenarios: Any, grid: Any, outputs: str | Sequenc
     results = {BASELINE: posterior} | {
         name: posterior.under(revise(posterior.problem, lam)) for name, lam in lams.items()
     }
-    baseline, tables, verdicts = _summaries(posterior, names), [], []
+    baseline = _summaries(posterior, names)
+    tables = []
+    verdicts = []
     for name, result in results.items():
-        table, sd = _summaries(result, names), baseline["sd"].where(baseline["sd"] > 0)
+        table = _summaries(result, names)
+        sd = baseline["sd"].where(baseline["sd"] > 0)
         table = table.assign(shift=(table["mean"] - baseline["mean"]) / sd, sd_ratio=table["sd"] / sd)
         verdict = {"ess": result.ess, "pareto_k": result.pareto_k, "reliable": result.reliable}
         tables.append(table.rename_axis("quantity").reset_index().assign(**verdict))

@@ -20,7 +20,9 @@ def looks_cumulative(observed: Array, fitted: Array, sd: Array, counted: bool) -
     Running totals of counts give 2 sd² × rise / total, while a curve with no noise at all gives next to nothing.
     """
     start = int(np.argmax(observed > 0)) if counted else 0
-    observed, fitted, sd = observed[start:], fitted[start:], sd[start:]
+    observed = observed[start:]
+    fitted = fitted[start:]
+    sd = sd[start:]
     if len(observed) < FEWEST_TOTALS or not (sd > 0).all() or observed[-1] <= observed[0]:
         return False
     bends = np.array([np.diff(series, 2) / sd[1:-1] for series in (observed, observed - fitted)]) ** 2
@@ -37,7 +39,8 @@ def neighbour_correlation(residuals: Array, weights: Array) -> float:
     For K independent residuals it is about normal with variance 1 / K. A simulator's noise may be correlated from cell
     to cell in a correct model, so the stretches must be larger than the differences between runs.
     """
-    size, mean = residuals.shape[1], weights @ residuals
+    size = residuals.shape[1]
+    mean = weights @ residuals
     centred = mean - mean.mean()
     between = weights @ (residuals - mean).var(1)
     if size < FEWEST_RESIDUALS or not centred.var() > max(LEAST_VARIANCE, between):

@@ -43,7 +43,8 @@ class TargetFit:
 
 def target_fits(problem: Definition, runs: list[Outputs], weights: Array, matched: bool) -> list[TargetFit]:
     """If no run `matched` all the hard bounds at once, those that most runs miss take the blame."""
-    fits, shares = [], replicate_weights(problem, runs)
+    fits = []
+    shares = replicate_weights(problem, runs)
     for name, target in problem.targets.items():
         if not target.present.any():
             continue
@@ -51,5 +52,5 @@ def target_fits(problem: Definition, runs: list[Outputs], weights: Array, matche
         residuals = weights @ np.clip(replicate_means(target.residuals, outputs, shares), -1e100, 1e100)
         met = matched or not target.hard or weights @ np.isfinite(map_runs(target.log_likelihood, outputs)) > 0.75
         labels = tuple(label for label, present in zip(target.labels, target.present, strict=True) if present)
-        fits.append(TargetFit(name, labels, residuals, target.hard, bool(met)))
+        fits.append(TargetFit(name=name, labels=labels, residuals=residuals, hard=target.hard, met=bool(met)))
     return fits

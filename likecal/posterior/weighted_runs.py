@@ -78,7 +78,8 @@ def numeric_outputs(problem: Definition, outputs: list[Outputs]) -> list[str]:
 
 def weighted_runs(problem: Definition, history: History, weights: Weights) -> WeightedRuns:
     positive = weights.normalised > 0
-    rows, shares = weights.rows[positive], weights.normalised[positive]
+    rows = weights.rows[positive]
+    shares = weights.normalised[positive]
     if not positive.any():
         if history.failed.all():
             raise LikecalError(f"Every run failed. The first said:\n{history.runs[0].message}")
@@ -86,7 +87,15 @@ def weighted_runs(problem: Definition, history: History, weights: Weights) -> We
         rows = training.rows[np.argsort(training.deviance)[:20]]
         shares = np.full(len(rows), 1 / len(rows))
     outputs = [history.outputs[row] or {} for row in rows]
-    return WeightedRuns(problem, rows, history.cube[rows], history.inputs[rows], outputs, shares, bool(positive.any()))
+    return WeightedRuns(
+        problem=problem,
+        rows=rows,
+        cube=history.cube[rows],
+        inputs=history.inputs[rows],
+        outputs=outputs,
+        weights=shares,
+        matched=bool(positive.any()),
+    )
 
 
 def summarise(table: pd.DataFrame, weights: Array) -> pd.DataFrame:
@@ -95,7 +104,8 @@ def summarise(table: pd.DataFrame, weights: Array) -> pd.DataFrame:
     mean = values[0] + weights @ (values - values[0])  # exact for a column that does not vary
     summary = pd.DataFrame({"mean": mean, "sd": np.sqrt(weights @ (values - mean) ** 2)}, index=table.columns)
     order = np.argsort(values, axis=0)
-    cumulative, ranked = weights[order].cumsum(0), np.take_along_axis(values, order, axis=0)
+    cumulative = weights[order].cumsum(0)
+    ranked = np.take_along_axis(values, order, axis=0)
     for label, level in QUANTILES.items():
         summary[label] = np.where(np.isnan(mean), np.nan, ranked[(cumulative >= level).argmax(0), range(len(mean))])
     return summary

@@ -32,14 +32,14 @@ def test_joint_outputs_equal_a_dense_process_with_weighted_noise():
     weights, shape = np.linspace(0.2, 1, 80), Shape(np.array([-1, -0.5, 0, 1, -1, 0, -2.0]))
     emulator = JointEmulator.condition(shape, X, y, weights, np.arange(80))
     z, new = shape.place(X), shape.place(NEW)
-    inner, cross = shape.covariance(z, z), shape.covariance(new, z)
+    inner, cross = shape.kernel(z, z), shape.kernel(new, z)
     columns = matrix(emulator.covariance(NEW), 25)
     for k in range(2):
         inverse = np.linalg.inv(inner + np.diag(emulator.noise_ratio[k] / weights))
         dual = inverse @ (y[:, k] - emulator.centre[k])
         np.testing.assert_allclose(emulator.mean(NEW)[:, k], emulator.centre[k] + cross @ dual, atol=1e-4)
         np.testing.assert_allclose(emulator.left_out_errors[:, k], dual / inverse.diagonal(), atol=1e-3)
-        covariance = emulator.signal[k] * (shape.covariance(new, new) - cross @ inverse @ cross.T)
+        covariance = emulator.signal[k] * (shape.kernel(new, new) - cross @ inverse @ cross.T)
         np.testing.assert_allclose(columns[:, :, k], covariance, atol=1e-5)
 
 

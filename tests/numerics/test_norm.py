@@ -15,7 +15,7 @@ from likecal.numerics.gp import (
     marginal_loss,
     stationary_kernel,
 )
-from likecal.numerics.norm import Doubt, Norms, fit_norm
+from likecal.numerics.norm import Norms, PosteriorCovariance, fit_norm
 
 RNG = np.random.default_rng(0)
 X, NEW, LENGTHS = RNG.random((120, 2)), RNG.random((25, 2)), np.array([0.8, 1.5])
@@ -58,7 +58,7 @@ def test_the_likelihood_and_the_covariance_equal_a_gpy_models(kernel, same):
     assert -marginal_loss(shape, seen)[0] == pytest.approx(model.log_likelihood(), abs=0.01)
     directions = process.vectors(NEW) / process.mean(NEW)[:, None]
     mean, covariance = model.predict_noiseless(np.column_stack([NEW - 0.5, directions]), full_cov=True)
-    doubt = Doubt.given(process, seen)
+    doubt = PosteriorCovariance.given(process, seen)
     np.testing.assert_allclose(process.mean(NEW), mean[:, 0], atol=0.03)
     np.testing.assert_allclose(doubt.moments(NEW)[1], covariance.diagonal(), atol=1e-5)
     np.testing.assert_allclose(doubt.columns(NEW)(3), covariance[3], atol=1e-5)

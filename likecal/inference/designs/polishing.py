@@ -9,7 +9,7 @@ from likecal.inference.tempering import candidates
 from likecal.numerics.sampling.smc import anneal, from_prior
 
 WIDE_ALPHA = 0.1  # a slope is fixed best by runs that lie far apart
-POOL, DRAWS = 300, 500  # points offered at each of two temperatures, and that stand for the posterior
+POOL, STANDING_IN = 300, 500  # points offered at each of two temperatures, and that stand for the posterior
 
 
 def polishing(step: Step, size: int) -> Plan:
@@ -17,4 +17,4 @@ def polishing(step: Step, size: int) -> Plan:
     assert isinstance(surrogate, Polishable)
     wide = anneal(from_prior(step.tempered.sharp.density, step.rng), WIDE_ALPHA, step.rng)
     pool = np.vstack([candidates(wide, POOL, step.rng), candidates(step.tempered.flat, POOL, step.rng)])
-    return step.plan("refine", pool[surrogate.most_telling(pool, step.candidates[:DRAWS], size)], {"full": True})
+    return step.plan("refine", pool[surrogate.most_telling(pool, step.candidates[:STANDING_IN], size)], {"full": True})

@@ -15,9 +15,9 @@ from likecal.numerics.sampling.resampling import effective_size
 from likecal.problem.definition import log_likelihoods
 from likecal.problem.revision import log_tilt
 
-MOST_PARETO_K = 0.7
+MOST_PARETO_K = 0.7  # beyond it the error falls too slowly to be of use (Vehtari and others)
 MOST_SMOOTHED = 1.5  # the factor by which Pareto smoothing may raise the ESS
-LEAST_WORTH = 0.1  # in effective runs, of the worst batch, so that some batch always has a share
+LEAST_BATCH_ESS = 0.1  # in effective runs, of the worst batch, so that some batch always has a share
 STANDING = 0.8  # a batch is taken to be at least this efficient, relative to the earlier ones for the same problem
 POOR_BATCH = 0.3  # of the typical efficiency; below it, a batch's share falls with the cube of its efficiency
 EVIDENT_BATCH = 0.25  # of the typical efficiency; a batch below it has no say in the evidence
@@ -87,20 +87,26 @@ class Weights:
         Proposals for the same problem only improve. So a later batch keeps most of the earlier ones' standing, and a
         large weight in it, which may mark mass that they all missed, is not hidden.
         """
-        efficiencies, ess, size, aim = [], 0.0, 0, None
+        efficiencies = []
+        ess = 0.0
+        size = 0
+        aim = None
         for batch in self.batches:
             if batch.aim != aim:
-                ess, size, aim = 0.0, 0, batch.aim
-            own = max(batch.ess - 1, LEAST_WORTH)
+                ess = 0.0
+                size = 0
+                aim = batch.aim
+            own = max(batch.ess - 1, LEAST_BATCH_ESS)
             efficiencies.append(max(own / len(batch.rows), STANDING * ess / max(size, 1)) * batch.independent)
-            ess, size = ess / 2 + own, size // 2 + len(batch.rows)  # each batch counts half as much as the next
+            ess = ess / 2 + own
+            size = size // 2 + len(batch.rows)  # each batch counts half as much as the next
         return np.array(efficiencies)
 
     @property
     def _coefficients(self) -> Array:
         """The efficiencies, but less for a batch that is far worse than the rest: it adds little but outliers."""
-        worth = self.efficiencies * self.sizes
-        typical = worth @ self.efficiencies / max(worth.sum(), 1e-300)
+        batch_ess = self.efficiencies * self.sizes
+        typical = batch_ess @ self.efficiencies / max(batch_ess.sum(), 1e-300)
         return self.efficiencies * np.minimum(self.efficiencies / (POOR_BATCH * typical), 1) ** 2
 
     @cached_property
@@ -118,16 +124,17 @@ class Weights:
         means = np.array([weights.mean() for weights in capped])
         variances = np.array([weights.var() / len(weights) for weights in capped])
         variances += means**2 * [batch.batch.plan.notes.get("log_mass_variance", np.inf) for batch in self.batches]
-        worth = self._coefficients * self.sizes
+        batch_ess = self._coefficients * self.sizes
 
         def shortfall(count: int) -> float:
             """Of the first batches against the rest, in standard errors."""
-            first = np.arange(len(worth)) < count
-            early, late = worth * first / (worth @ first), worth * ~first / (worth @ ~first)
+            first = np.arange(len(batch_ess)) < count
+            early = batch_ess * first / (batch_ess @ first)
+            late = batch_ess * ~first / (batch_ess @ ~first)
             gap = (late - early) @ means
             return gap / np.sqrt((late + early) ** 2 @ variances + 1e-300) if gap > LEAST_MISSED * late @ means else 0.0
 
-        scores = np.nan_to_num([shortfall(count) for count in range(1, len(worth))])
+        scores = np.nan_to_num([shortfall(count) for count in range(1, len(batch_ess))])
         return int(scores.argmax()) + 1 if scores.max() > SURE_SHORTFALL else 0
 
     @cached_property

@@ -67,37 +67,42 @@ def check(x: Array, refits: Array, held_out: HeldOut, data_scores: Callable[[Arr
 
     The refits come as (repeats, folds, draws). Each repeat gives a jackknife, and their variances are averaged.
     """
-    centre, scale = x.mean(0), x.std(0) + 1e-300
-    standard, dim = (x - centre) / scale, x.shape[1]
+    centre = x.mean(0)
+    scale = x.std(0) + 1e-300
+    standard = (x - centre) / scale
+    dim = x.shape[1]
     variances, axes = np.linalg.eigh(standard.T @ standard / len(x))
     whitener = axes / np.sqrt(np.maximum(variances, 1e-12))
     views = np.hstack([standard, standard @ whitener])
     jackknives = zip(*(_jackknife(views, folds) for folds in refits), strict=True)
     distances, means, evidence = (np.sqrt(np.square(each).mean(0)) for each in jackknives)
     few = slice(1000)
-    pulls, *of_shape = _pulls(
+    influences, *of_shape = _influences(
         np.column_stack([np.ones(len(x)), views - views.mean(0), (views**2 - (views**2).mean(0)) / 2])[few],
         (standard @ whitener)[few],
         data_scores(x[few]),
         (held_out.x - centre) / scale @ whitener,
         held_out,
     )
-    bias = MEAN_OVER_RMS * np.sqrt(max(map(_worse_view, (pulls, *of_shape))))
-    unseen = UNSEEN_BIAS * np.sqrt(min((each[:, 1 : 1 + 2 * dim] ** 2).sum(0).mean() for each in (pulls, *of_shape)))
+    bias = MEAN_OVER_RMS * np.sqrt(max(map(_worse_view, (influences, *of_shape))))
+    unseen = UNSEEN_BIAS * np.sqrt(
+        min((each[:, 1 : 1 + 2 * dim] ** 2).sum(0).mean() for each in (influences, *of_shape))
+    )
     noise = np.hypot(MEAN_OVER_RMS * max(distances[:dim].mean(), distances[dim:].mean()), unseen)
-    weights, counts = held_out.shares, held_out.counts
+    weights = held_out.shares
+    counts = held_out.counts
     varying = held_out.second.any(0)  # the others are no scores, but errors in the log-likelihood itself
     return CheckResult(
-        float(np.hypot(noise, MISSED_REACH / np.median(counts))),
-        float(np.hypot(bias, MEAN_OVER_RMS * _taken_for_noise(held_out))),
-        float(np.sqrt(evidence**2 + pulls[:, 0].sum() ** 2)),
-        float(np.median(counts)),
-        means[:dim],
-        pulls[:, 1 : 1 + dim].sum(0),
-        np.sqrt((pulls[:, 1 : 1 + dim] ** 2).sum(0)),
-        (weights * held_out.first).sum(0)[varying],
-        np.sqrt(np.maximum(1 + (weights * held_out.second).sum(0), 0))[varying],
-        counts[varying],
+        noise_error=float(np.hypot(noise, MISSED_REACH / np.median(counts))),
+        bias_error=float(np.hypot(bias, MEAN_OVER_RMS * _taken_for_noise(held_out))),
+        evidence_error=float(np.sqrt(evidence**2 + influences[:, 0].sum() ** 2)),
+        near_runs=float(np.median(counts)),
+        refit_sd=means[:dim],
+        shift=influences[:, 1 : 1 + dim].sum(0),
+        shift_sd=np.sqrt((influences[:, 1 : 1 + dim] ** 2).sum(0)),
+        cell_score=(weights * held_out.first).sum(0)[varying],
+        cell_spread=np.sqrt(np.maximum(1 + (weights * held_out.second).sum(0), 0))[varying],
+        cell_runs=counts[varying],
     )
 
 
@@ -108,8 +113,10 @@ def equivalent_draws(error: float, draws: float) -> float:
 
 def _jackknife(views: Array, refits: Array) -> tuple[Array, Array, float]:
     """√((K − 1) × the mean square) over K refits: of each marginal's distance, of its mean, and of the log evidence."""
-    weights, count = softmax(refits, axis=1), len(refits)
-    changes, order = weights - weights.mean(0), np.argsort(views, axis=0)
+    weights = softmax(refits, axis=1)
+    count = len(refits)
+    changes = weights - weights.mean(0)
+    order = np.argsort(views, axis=0)
     gaps = np.diff(np.take_along_axis(views, order, axis=0), axis=0)
     distances = np.array([(np.abs(change[order].cumsum(0))[:-1] * gaps).sum(0) for change in changes])
     evidence = logsumexp(refits, axis=1)
@@ -118,23 +125,23 @@ def _jackknife(views: Array, refits: Array) -> tuple[Array, Array, float]:
     return distances, means, float(evidence)
 
 
-def _pulls(moments: Array, z: Array, data_scores: Array, case_z: Array, held_out: HeldOut) -> list[Array]:
-    """Each run's share in the change that the held-out runs would make to the posterior means of `moments`.
+def _influences(moments: Array, z: Array, data_scores: Array, case_z: Array, held_out: HeldOut) -> list[Array]:
+    """The influence function: each held-out run's share in the change that they would make to the means of `moments`.
 
     In each cell, n and (n² − 1) / 2 are regressed on the inputs, to give δ₁(x) and δ₂(x). The real density is then
     about the emulator's times 1 + δ₁ n + δ₂ (n² − 1), which at the data's own score is the error in the log-likelihood.
     Any second array comes from the real likelihoods themselves. It is noisier, but sees errors of shape too.
     """
     terms, case_terms = (np.column_stack([np.ones(len(part)), part]) for part in (z, case_z))
-    pulls = np.zeros((1 if held_out.surplus is None else 2, len(case_z), moments.shape[1]))
+    influences = np.zeros((1 if held_out.surplus is None else 2, len(case_z), moments.shape[1]))
     for cell, score in enumerate(data_scores.T):
         weighted = case_terms * held_out.weights[:, [cell]]
-        influence = weighted @ np.linalg.pinv(weighted.T @ case_terms, hermitian=True)
+        solver = weighted @ np.linalg.pinv(weighted.T @ case_terms, hermitian=True)
         parts = [(0, held_out.first, score), (0, held_out.second, (np.minimum(score**2, MOST_SQUARE) - 1) / 2)]
         for place, errors, effect in [*parts, (1, held_out.surplus, np.ones(len(z)))]:
             if errors is not None:
-                pulls[place] += (influence * errors[:, [cell]]) @ ((terms.T * effect) @ moments / len(z))
-    return [_by_run(each, held_out.runs) for each in pulls]
+                influences[place] += (solver * errors[:, [cell]]) @ ((terms.T * effect) @ moments / len(z))
+    return [_by_run(each, held_out.runs) for each in influences]
 
 
 def _taken_for_noise(held_out: HeldOut) -> float:
@@ -143,18 +150,20 @@ def _taken_for_noise(held_out: HeldOut) -> float:
     An emulator that cannot follow the mean widens its noise to match, and its scores look right. But replicates share
     that error, as they do not share noise. The last half of the cases count, since early ones may crowd into one part.
     """
-    late, points = np.arange(len(held_out.x)) >= len(held_out.x) // 2, held_out.runs
+    late = np.arange(len(held_out.x)) >= len(held_out.x) // 2
+    points = held_out.runs
     weights = held_out.weights * np.outer(late, held_out.second.any(0))
     scores = weights * np.clip(held_out.first, -3, 3)
     products, pairs = (_by_run(each, points) ** 2 - _by_run(each**2, points) for each in (scores, weights))
     each = (products / (pairs.sum(0) + 1)).sum(1)
-    total, chance = max(each.sum(), 1e-9), SURE_BIAS**2 * each @ each
+    total = max(each.sum(), 1e-9)
+    chance = SURE_BIAS**2 * each @ each
     return float(max(total - chance / total, 0) / np.clip(held_out.second.any(0).sum(), 1, MOST_DILUTED))
 
 
-def _worse_view(pulls: Array) -> float:
+def _worse_view(influences: Array) -> float:
     """The sure squared shift of the means and the spreads: of the inputs, or, if more, of their principal axes."""
-    means, axes, spreads, axes_spreads = map(_sure_square, np.split(pulls[:, 1:], 4, axis=1))
+    means, axes, spreads, axes_spreads = map(_sure_square, np.split(influences[:, 1:], 4, axis=1))
     return max(means + spreads, axes + axes_spreads)
 
 
@@ -164,8 +173,9 @@ def _by_run(values: Array, runs: Array) -> Array:
     return totals
 
 
-def _sure_square(pulls: Array) -> float:
+def _sure_square(influences: Array) -> float:
     """The mean squared shift, less what chance would give and SURE_BIAS standard deviations of that."""
-    shift, covariance = pulls.sum(0), pulls.T @ pulls
+    shift = influences.sum(0)
+    covariance = influences.T @ influences
     chance = np.trace(covariance) + SURE_BIAS * np.sqrt(2 * (covariance**2).sum())
     return float(max(shift @ shift - chance, 0) / len(shift))

@@ -43,7 +43,8 @@ class Nuisance:
         if not self.changes:
             return emulated
         inputs = dict(zip(self.pinned.inputs, self.pinned.prior.to_inputs(cube).T, strict=True))
-        slope, gain = np.exp(sum(curve(inputs) for curve in self.log_slopes)), emulated - self.best
+        slope = np.exp(sum(curve(inputs) for curve in self.log_slopes))
+        gain = emulated - self.best
         change = sum(curve(inputs) for curve in self.changes)
         return self.best + change + np.where(gain > 0, np.minimum(slope, 1), slope) * gain
 
@@ -63,10 +64,11 @@ def fit_nuisance(problem: Definition, history: History) -> Nuisance:
             pins[name] = float(values[_change(problem.targets, run, pins, {name: values}).argmax()])
     training = training_runs(pinned := _pinned(problem, pins), history)
     order = _good_rows(training.deviance, NEAR + 2 * problem.prior.dim)
-    good, fits = [training.outputs[row] for row in order], training.log_likelihood[order]
+    good = [training.outputs[row] for row in order]
+    fits = training.log_likelihood[order]
     changes = [_best_runs({name: t}, good[0], pins) for name, t in problem.targets.items() if t.estimated]
     slopes = [_log_slope(problem.targets, good, fits, pins, name, rule) for name, rule in rules.items()]
-    return Nuisance(pinned, float(fits[0]), tuple(changes), tuple(slopes))
+    return Nuisance(pinned=pinned, best=float(fits[0]), changes=tuple(changes), log_slopes=tuple(slopes))
 
 
 def _good_rows(deviance: Array, reach: float) -> Array:
@@ -87,7 +89,8 @@ def _grid(rule: Rule, centre: float) -> Array:
 def _change(targets: Mapping[str, Target], run: Outputs, pins: dict[str, float], values: Mapping[str, Array]) -> Array:
     """ℓ(θ) − ℓ(θ₀) for one run, at each of some values of θ."""
     size = len(next(iter(values.values())))
-    total, least = np.zeros(size), -(LARGEST_RESIDUAL**2)
+    total = np.zeros(size)
+    least = -(LARGEST_RESIDUAL**2)
     for name, target in ((name, target) for name, target in targets.items() if target.estimated):
         total -= np.maximum(target.pinned(pins).log_likelihood(run[name]), least)
         for rows in np.array_split(np.arange(size), 1 + size * run[name].size // MOST_SCORED):
@@ -117,7 +120,8 @@ def _log_slope(
 
 
 def _table(name: str, rule: Rule, centre: float, heights: Array) -> Curve:
-    curve, origin = PchipInterpolator(OFFSETS, heights), rule.unbound(np.array(centre))
+    curve = PchipInterpolator(OFFSETS, heights)
+    origin = rule.unbound(np.array(centre))
 
     def at(inputs: Mapping[str, Array]) -> Array:
         with np.errstate(all="ignore"):

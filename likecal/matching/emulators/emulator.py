@@ -40,7 +40,9 @@ class Residual:
         """With the training points. This is the inner loop of every sampler, so their half of the sum is kept."""
         placed = z @ self.covariance.projection
         left = np.empty((len(z), placed.shape[1] + 2))
-        left[:, :-2], left[:, -2], left[:, -1] = placed, _squares(placed), 1
+        left[:, :-2] = placed
+        left[:, -2] = _squares(placed)
+        left[:, -1] = 1
         product = left @ self._right
         if self.covariance.kernel == "squared_exponential":
             return np.exp(product, out=product)
@@ -91,7 +93,8 @@ class Emulator:
 
     def derivative(self, x: Array, direction: Array) -> tuple[Array, Array]:
         """Mean and variance of the derivative along each point's direction: as above, with h and k differentiated."""
-        z, step = self.trend.place(x), direction[:, self.trend.active] / self.trend.scale
+        z = self.trend.place(x)
+        step = direction[:, self.trend.active] / self.trend.scale
         terms = basis_slope(self.trend.table, z, step)
         if not (part := self.residual):
             return terms @ self.coefficients, self._adjusted(terms, None, 0.0)
@@ -101,7 +104,8 @@ class Emulator:
 
     def gradient(self, x: Array) -> Array:
         """The gradient of the mean: (n, dim)."""
-        z, gradient = self.trend.place(x), np.zeros(x.shape)
+        z = self.trend.place(x)
+        gradient = np.zeros(x.shape)
         for column, axis in enumerate(self.trend.active):
             step = np.zeros(z.shape)
             step[:, column] = 1 / self.trend.scale[column]
@@ -141,18 +145,28 @@ def condition(
     if isinstance(covariance, Covariance):
         whitener = covariance.whitener(z, noise)
         q, r = qr(whitener @ terms, mode="economic", check_finite=False)
-        white, taken, precision = whitener @ y, whitener.T @ q, _squares(whitener.T)
+        white = whitener @ y
+        taken = whitener.T @ q
+        precision = _squares(whitener.T)
         alpha = whitener.T @ (white - q @ (q.T @ white))
-        nugget, residual = covariance.nugget, Residual(covariance, z.copy(), noise, covariance.variance * alpha)
+        nugget = covariance.nugget
+        residual = Residual(covariance=covariance, points=z.copy(), noise=noise, weights=covariance.variance * alpha)
     else:
         scales = 1 / np.sqrt(covariance + noise)
         q, r = qr(scales[:, None] * terms, mode="economic", check_finite=False)
-        white, taken, precision = scales * y, scales[:, None] * q, scales**2
+        white = scales * y
+        taken = scales[:, None] * q
+        precision = scales**2
         alpha = scales * (white - q @ (q.T @ white))
-        nugget, residual = covariance, None
+        nugget = covariance
+        residual = None
     root = np.ascontiguousarray(solve_triangular(r, np.eye(len(r)), check_finite=False))
     precision = np.maximum(precision - _squares(taken), 1e-9 * precision)
-    return Emulator(trend, root @ (q.T @ white), root, nugget, residual), y - alpha / precision, 1 / precision
+    return (
+        Emulator(trend=trend, coefficients=root @ (q.T @ white), root=root, nugget=nugget, residual=residual),
+        y - alpha / precision,
+        1 / precision,
+    )
 
 
 def _squares(rows: Array) -> Array:

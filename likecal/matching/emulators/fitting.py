@@ -63,7 +63,8 @@ class Fit:
 
 def fit_emulator(data: Data, effort: Effort, enough: float = 0.0) -> Fit:
     """A regression; or, where that errs by more than `enough` and it helps, a regression with a correlated residual."""
-    local, wide = np.arange(data.local), _with_far_points(data, len(data.y))
+    local = np.arange(data.local)
+    wide = _with_far_points(data, len(data.y))
     hints = _terms(data, wide, effort, []) if len(wide) > len(local) else []
     terms = _terms(data, local, effort, hints)
     trend = _trend(terms, data.x[local], ())
@@ -105,19 +106,30 @@ def _terms(data: Data, rows: Array, effort: Effort, hints: list[Term]) -> list[T
 def _trend(terms: list[Term], x: Array, also: Iterable[int]) -> Trend:
     active = sorted({*also, *(axis for term in terms for axis in term)})
     table = as_table([tuple(active.index(axis) for axis in term) for term in terms])
-    return Trend(np.array(active, dtype=np.int64), x.mean(0)[active], _spread(x)[active], table)
+    return Trend(
+        active=np.array(active, dtype=np.int64), centre=x.mean(0)[active], scale=_spread(x)[active], table=table
+    )
 
 
 def _conditioned(data: Data, rows: Array, trend: Trend, covariance: Covariance | float) -> Fit:
     """Its error is halfway between the mean squared error and the stated variance, and allows for its optimism."""
     emulator, *left_out = condition(trend, covariance, data.x[rows], data.y[rows], data.noise[rows])
     mean, variance = np.empty((2, data.focus))
-    used, rest = rows < data.focus, np.setdiff1d(np.arange(data.focus), rows)
+    used = rows < data.focus
+    rest = np.setdiff1d(np.arange(data.focus), rows)
     mean[rows[used]], variance[rows[used]] = (values[used] for values in left_out)
     mean[rest], variance[rest] = emulator.mean(data.x[rest]), emulator.variance(data.x[rest]) + data.noise[rest]
-    errors, held_out = mean - data.y[: data.focus], data.held_out[: data.focus]
+    errors = mean - data.y[: data.focus]
+    held_out = data.held_out[: data.focus]
     optimism = _optimism(np.abs(errors) / np.sqrt(variance), held_out)
-    return Fit(emulator, mean, variance, held_out, optimism, optimism**2 * float(np.mean(errors**2 + variance)) / 2)
+    return Fit(
+        emulator=emulator,
+        mean=mean,
+        variance=variance,
+        held_out=held_out,
+        optimism=optimism,
+        error=optimism**2 * float(np.mean(errors**2 + variance)) / 2,
+    )
 
 
 def _optimism(sizes: Array, held_out: Array) -> float:
@@ -143,7 +155,8 @@ def _nugget(terms: Array, y: Array, noise: Array) -> float:
 
 def _with_residual(data: Data, rows: Array, terms: list[Term], effort: Effort, enough: float) -> Fit | None:
     """The residual takes over from the terms above second order. It sheds points while it stays good enough."""
-    tuning, dim = rows[~data.held_out[rows]][: effort.tuning_points], data.x.shape[1]
+    tuning = rows[~data.held_out[rows]][: effort.tuning_points]
+    dim = data.x.shape[1]
     kept = [term for term in terms if len(term) <= 2][: max(len(tuning) // 5, 1)]
     trend = _trend(kept, data.x[rows], range(dim) if dim <= FEW_INPUTS else (axis for term in terms for axis in term))
     if not len(trend.active):

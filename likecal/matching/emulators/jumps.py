@@ -34,20 +34,24 @@ class Jump:
 
 def find_jump(emulator: Emulator, x: Array, y: Array) -> Jump | None:
     """The best step along the residual's free direction or along one of its inputs, if there is one."""
-    trend, residual = emulator.trend, emulator.residual
+    trend = emulator.trend
+    residual = emulator.residual
     if residual is None or len(y) < len(trend.table) + 4 * LEAST_SIDE:
         return None
     free = np.zeros(x.shape[1])
     free[trend.active] = residual.covariance.projection[:, -1] / trend.scale
-    directions, terms = [*np.eye(x.shape[1])[trend.active], free], basis(trend.table, trend.place(x))
+    directions = [*np.eye(x.shape[1])[trend.active], free]
+    terms = basis(trend.table, trend.place(x))
     steps = [_best_step(x @ direction, terms, y) for direction in directions]
     best = int(np.argmax([share for share, _, _ in steps]))
-    (share, place, height), direction = steps[best], directions[best]
+    share, place, height = steps[best]
+    direction = directions[best]
     if share < EXPLAINED:
         return None
-    along, reach = np.sort(x @ direction), int(DOUBT * (1 + np.count_nonzero(direction)))
+    along = np.sort(x @ direction)
+    reach = int(DOUBT * (1 + np.count_nonzero(direction)))
     padded = np.concatenate([np.full(reach, -np.inf), along, np.full(reach, np.inf)])
-    return Jump(direction, float(padded[place]), float(padded[place + 2 * reach - 1]), height)
+    return Jump(direction=direction, low=float(padded[place]), high=float(padded[place + 2 * reach - 1]), height=height)
 
 
 def _best_step(along: Array, terms: Array, y: Array) -> tuple[float, int, float]:
@@ -60,7 +64,8 @@ def _best_step(along: Array, terms: Array, y: Array) -> tuple[float, int, float]
     cubic = standardised(along)[:, None] ** np.arange(1, 4)
     q = np.linalg.qr(np.hstack([terms, cubic])[order])[0]
     residual = y[order] - q @ (q.T @ y[order])
-    overlaps, counts = np.cumsum(residual)[:-1], np.arange(1, len(y))
+    overlaps = np.cumsum(residual)[:-1]
+    counts = np.arange(1, len(y))
     lengths = counts - (np.cumsum(q, axis=0)[:-1] ** 2).sum(1)
     allowed = (np.minimum(counts, counts[::-1]) >= LEAST_SIDE) & (np.diff(along[order]) > 0) & (lengths > 1e-6)
     heights = np.where(allowed, overlaps / np.maximum(lengths, 1e-6), 0)

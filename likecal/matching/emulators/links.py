@@ -34,7 +34,8 @@ class Link:
 
 def links_for(y: Array, aim: float, tolerance: float) -> list[Link]:
     """The scales worth trying for an output that should come within `tolerance` of `aim`."""
-    links, distances = [Link(aim, tolerance, curved=False)], np.abs(y - aim)
+    links = [Link(aim, tolerance, curved=False)]
+    distances = np.abs(y - aim)
     if y.min() >= 0 and aim >= 0:
         links.append(Link(0.0, max(aim, tolerance) / 10))
     if y.max() <= 1 and 0.5 < aim <= 1:

@@ -38,8 +38,10 @@ def basis(table: Array, x: Array) -> Array:
 
 def basis_slope(table: Array, x: Array, direction: Array) -> Array:
     """Each term's derivative along each point's direction, by the product rule: (n, terms)."""
-    factors, steps = _factors(x, 1.0), _factors(direction, 0.0)
-    product, slope = factors[table[:, 0]], steps[table[:, 0]]
+    factors = _factors(x, 1.0)
+    steps = _factors(direction, 0.0)
+    product = factors[table[:, 0]]
+    slope = steps[table[:, 0]]
     for column in table.T[1:]:
         product, slope = product * factors[column], slope * factors[column] + product * steps[column]
     return slope.T
@@ -47,7 +49,8 @@ def basis_slope(table: Array, x: Array, direction: Array) -> Array:
 
 def _factors(x: Array, constant: float) -> Array:
     factors = np.empty((x.shape[1] + 1, len(x)))
-    factors[0], factors[1:] = constant, x.T
+    factors[0] = constant
+    factors[1:] = x.T
     return factors
 
 
@@ -63,7 +66,8 @@ def select_terms(x: Array, y: Array, highest_order: int = 5, hints: Sequence[Ter
         trial = _prune(_extend(terms, _candidates(terms, order, x, y), x, y), x, y)
         trial_error = leave_one_out_error(trial, x, y)
         if trial_error < error:
-            terms, error = trial, trial_error
+            terms = trial
+            error = trial_error
         elif order > 2:
             break
         if error < EXACT:
@@ -97,7 +101,8 @@ def _most_terms(size: int) -> int:
 
 def _candidates(terms: list[Term], order: int, x: Array, y: Array) -> list[Term]:
     """Every input and its square; then pairs; then each term so far times each active input."""
-    dim, active = x.shape[1], sorted({axis for term in terms for axis in term})
+    dim = x.shape[1]
+    active = sorted({axis for term in terms for axis in term})
     offered: list[Term] = [(axis,) * power for power in (1, 2) for axis in range(dim)]
     if order > 1:
         offered += [*_likely_pairs(terms, x, y), *combinations(active, 2)]
@@ -121,19 +126,24 @@ def _extend(terms: list[Term], candidates: list[Term], x: Array, y: Array) -> li
     The best of m useless terms gains about 2 log m. So that idle inputs stay out, that replaces log n as the price of a
     term with an input that is not yet active.
     """
-    size, most = len(y), _most_terms(len(y))
+    size = len(y)
+    most = _most_terms(len(y))
     if not candidates or len(terms) >= most:
         return terms
     prices = np.log(size), max(np.log(size), 2 * np.log(max(len(candidates), x.shape[1] ** 2 / 2)))
-    shares, table = -np.expm1(-np.array(prices) / size), as_table(candidates)  # of RSS, that a term must remove
+    shares = -np.expm1(-np.array(prices) / size)
+    table = as_table(candidates)  # of RSS, that a term must remove
     active = np.isin(np.arange(x.shape[1] + 1), [0, *as_table(terms).ravel()])
     frame = np.empty((most, size))  # an orthonormal basis of the terms so far
     frame[: len(terms)] = qr(basis(as_table(terms), x), mode="economic", check_finite=False)[0].T
-    known, columns = frame[: len(terms)], basis(table, x).T
+    known = frame[: len(terms)]
+    columns = basis(table, x).T
     least = 1e-9 * np.einsum("ij,ij->i", columns, columns) + 1e-300
     columns -= (columns @ known.T) @ known
     residual = y - (known @ y) @ known
-    lengths, overlaps, rss = np.einsum("ij,ij->i", columns, columns), columns @ residual, residual @ residual
+    lengths = np.einsum("ij,ij->i", columns, columns)
+    overlaps = columns @ residual
+    rss = residual @ residual
     terms = list(terms)
     while len(terms) < most and rss > EXACT * size:
         gains = np.where(lengths > least, overlaps**2 / np.maximum(lengths, least), 0)
@@ -145,27 +155,34 @@ def _extend(terms: list[Term], candidates: list[Term], x: Array, y: Array) -> li
         known = frame[: len(terms)]
         new = columns[best] - (known @ columns[best]) @ known
         frame[len(terms)] = new = new / np.linalg.norm(new)
-        along, step = columns @ new, new @ residual
+        along = columns @ new
+        step = new @ residual
         residual = residual - step * new
-        lengths, overlaps, rss = lengths - along**2, overlaps - step * along, residual @ residual
+        lengths = lengths - along**2
+        overlaps = overlaps - step * along
+        rss = residual @ residual
         terms.append(candidates[best])
     return terms
 
 
 def _prune(terms: list[Term], x: Array, y: Array) -> list[Term]:
     """Drop terms while that lowers BIC. Without term j, RSS grows by βⱼ² / Gⱼⱼ, where G = (HᵀH)⁻¹."""
-    size, terms = len(y), list(terms)
+    size = len(y)
+    terms = list(terms)
     q, r = qr(basis(as_table(terms), x), mode="economic", check_finite=False)
     root = solve_triangular(r, np.eye(len(terms)), check_finite=False)
-    inverse, beta = root @ root.T, root @ (q.T @ y)
+    inverse = root @ root.T
+    beta = root @ (q.T @ y)
     rss = max(np.sum((y - q @ (q.T @ y)) ** 2), EXACT * size)
     while len(terms) > 1:
         losses = beta**2 / np.maximum(np.diag(inverse), 1e-300)
         worst = 1 + int(losses[1:].argmin())
         if losses[worst] >= np.expm1(np.log(size) / size) * rss:
             break
-        share, rest = inverse[worst] / inverse[worst, worst], np.arange(len(terms)) != worst
-        beta, rss = (beta - share * beta[worst])[rest], rss + losses[worst]
+        share = inverse[worst] / inverse[worst, worst]
+        rest = np.arange(len(terms)) != worst
+        beta = (beta - share * beta[worst])[rest]
+        rss = rss + losses[worst]
         inverse = (inverse - np.outer(share, inverse[worst]))[np.ix_(rest, rest)]
         del terms[worst]
     return terms

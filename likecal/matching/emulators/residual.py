@@ -34,13 +34,16 @@ class Covariance:
 
     def slope(self, a: Array, b: Array, direction: Array) -> Array:
         """The derivative of `between` as each row of `a` moves along its direction."""
-        a, b, direction = a @ self.projection, b @ self.projection, direction @ self.projection
+        a = a @ self.projection
+        b = b @ self.projection
+        direction = direction @ self.projection
         along = np.einsum("ij,ij->i", a, direction)[:, None] - direction @ b.T
         return 2 * along * KERNELS[self.kernel].slope(squared_distances(a, b))
 
     def gradient(self, a: Array, b: Array, weights: Array) -> Array:
         """The gradient of `between` @ weights at each row of `a`."""
-        a, b = a @ self.projection, b @ self.projection
+        a = a @ self.projection
+        b = b @ self.projection
         pull = KERNELS[self.kernel].slope(squared_distances(a, b)) * weights
         return 2 * (pull.sum(1)[:, None] * a - pull @ b) @ self.projection.T
 
@@ -84,9 +87,12 @@ def fit_covariance(x: Array, trend: Array, y: Array, noise: Array, kernels: Sequ
         rival = min((climb(kernel, _start_for(kernel, best[2]), 3) for kernel in others), key=lambda found: found[0])
         if rival[0] > best[0] + 2 or (rival := climb(rival[1], rival[2], steps // 2))[0] >= best[0]:
             break
-        best, others = rival, others[others.index(rival[1]) + 1 :]
+        best = rival
+        others = others[others.index(rival[1]) + 1 :]
     variance = float(np.exp(best[2][0])) * spread**2
-    return Covariance(best[1], _projection(best[2]), variance, variance * float(np.exp(best[2][1])))
+    return Covariance(
+        kernel=best[1], projection=_projection(best[2]), variance=variance, nugget=variance * float(np.exp(best[2][1]))
+    )
 
 
 def _start_for(kernel: str, parameters: Array) -> Array:
@@ -108,7 +114,8 @@ def _cost(parameters: Array, kernel: str, x: Array, trend: Array, y: Array, nois
     P = K⁻¹ − K⁻¹H (HᵀK⁻¹H)⁻¹ HᵀK⁻¹ and α = Py. The parameters are the logarithms of the variance, the nugget's share
     and the inverse lengths, and then the free direction. A weak prior, ½ |A|², prefers smooth residuals.
     """
-    variance, nugget = np.exp(parameters[0]), np.exp(parameters[0] + parameters[1])
+    variance = np.exp(parameters[0])
+    nugget = np.exp(parameters[0] + parameters[1])
     projection = _projection(parameters)
     placed = x @ projection
     distances = squared_distances(placed, placed)

@@ -26,14 +26,16 @@ class Errors:
         error exceeds k + u, so loss = 2 (G(k) − G(k + room)) / room, where G(k) = E[(error − k)₊]. A fitted tail is
         not followed far past the errors that were seen.
         """
-        most, room = max(4.0, 1.5 * self.largest), max(room, 1e-3)
+        most = max(4.0, 1.5 * self.largest)
+        room = max(room, 1e-3)
         margins = np.linspace(1, most, 200)
         losses = 2 * (self._excess(margins) - self._excess(margins + room)) / room
         return float(margins[losses <= loss].min(initial=most))
 
     def _excess(self, k: Array) -> Array:
         """E[(T − t)₊] = (ν + t²) f(t) / (ν − 1) − t (1 − F(t)), times the scale."""
-        t, freedom = k / self.scale, self.freedom
+        t = k / self.scale
+        freedom = self.freedom
         density = np.exp(_log_density(t, freedom))
         return self.scale * ((freedom + t**2) / (freedom - 1) * density - t * stdtr(freedom, -t))
 
@@ -46,12 +48,18 @@ def assess(errors: Array) -> Errors:
     fits = [_fit_scale(errors, freedom) for freedom in FREEDOMS if freedom <= max(len(errors) / 3, FREEDOMS[0])]
     _, scale, freedom = max(fits)
     # Terms are chosen to fit the worst points, so new points have heavier tails than these.
-    return Errors(inflation, max(scale, 0.6), max(0.65 * freedom, FREEDOMS[0]), float(np.abs(errors).max()))
+    return Errors(
+        inflation=inflation,
+        scale=max(scale, 0.6),
+        freedom=max(0.65 * freedom, FREEDOMS[0]),
+        largest=float(np.abs(errors).max()),
+    )
 
 
 def _fit_scale(errors: Array, freedom: float) -> tuple[float, float, float]:
     """The log-likelihood, scale and degrees of freedom of a centred t distribution, by EM."""
-    squares, variance = errors**2, 1.0
+    squares = errors**2
+    variance = 1.0
     for _ in range(15):
         variance = max(float(np.mean(squares * (freedom + 1) / (freedom + squares / variance))), 1e-4)
     scale = float(np.sqrt(variance))

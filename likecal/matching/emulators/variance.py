@@ -23,19 +23,24 @@ class Replicates:
     variances: Array  # of single runs; 0 where there is only one
 
     def __getitem__(self, rows: Array) -> "Replicates":
-        return Replicates(self.first[rows], self.counts[rows], self.means[rows], self.variances[rows])
+        return Replicates(
+            first=self.first[rows], counts=self.counts[rows], means=self.means[rows], variances=self.variances[rows]
+        )
 
 
 def replicates_of(x: Array, values: Array) -> Replicates:
     """Group the rows of `values` by the rows of x, in the order in which points first appear."""
     _, first, group, counts = np.unique(x, axis=0, return_index=True, return_inverse=True, return_counts=True)
-    group, values = group.ravel(), np.clip(values, -1e150, 1e150)  # whose squares do not overflow
+    group = group.ravel()
+    values = np.clip(values, -1e150, 1e150)  # whose squares do not overflow
     offsets = values - values[first][group]  # so that equal runs have a variance of exactly 0
     sums, squares = np.zeros((2, len(first), values.shape[1]))
     np.add.at(sums, group, offsets)
     np.add.at(squares, group, (offsets - (sums / counts[:, None])[group]) ** 2)
     variances = squares / np.maximum(counts - 1, 1)[:, None]
-    return Replicates(first, counts, values[first] + sums / counts[:, None], variances)[np.argsort(first)]
+    return Replicates(first=first, counts=counts, means=values[first] + sums / counts[:, None], variances=variances)[
+        np.argsort(first)
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +66,18 @@ def emulated_noise(x: Array, variances: Array, counts: Array) -> Noise:
     repeated = counts > 1
     if not variances.any() or repeated.sum() < LEAST_POINTS:
         return pooled_noise(variances, counts)
-    x, variances, freedom = x[repeated], variances[repeated], counts[repeated] - 1
+    x = x[repeated]
+    variances = variances[repeated]
+    freedom = counts[repeated] - 1
     least = 1e-3 * np.median(variances[variances > 0])
     logs = np.log(np.maximum(variances, least)) - digamma(freedom / 2) + np.log(freedom / 2)
-    emulator = fit_emulator(Data(x, logs, polygamma(1, freedom / 2), len(x), len(x)), EFFORT).emulator
+    emulator = fit_emulator(
+        Data(x=x, y=logs, noise=polygamma(1, freedom / 2), focus=len(x), local=len(x)), EFFORT
+    ).emulator
     fitted = emulator.mean(x)
     # Runs with heavy tails have a mean s² above exp(E[ξ]).
     level = np.clip(np.average(variances / np.exp(fitted), weights=freedom), 0.5, 3)
-    return Noise(float(level), emulator, float(fitted.min()), float(fitted.max()))
+    return Noise(level=float(level), emulator=emulator, low=float(fitted.min()), high=float(fitted.max()))
 
 
 def pooled_noise(variances: Array, counts: Array) -> Noise:

@@ -31,7 +31,8 @@ def maximin_thin(points: Array, size: int, rng: np.random.Generator) -> Array:
         return points[:size]
     scaled = (points - points.mean(0)) / np.maximum(points.std(0), 1e-300)
     lengths = np.einsum("ij,ij->i", scaled, scaled)
-    chosen, nearest = [int(rng.integers(len(points)))], np.full(len(points), np.inf)
+    chosen = [int(rng.integers(len(points)))]
+    nearest = np.full(len(points), np.inf)
     while len(chosen) < size:
         last = chosen[-1]
         np.minimum(nearest, lengths + lengths[last] - 2 * (scaled @ scaled[last]), out=nearest)
@@ -46,7 +47,8 @@ def _part_closest(cube: Array, rng: np.random.Generator) -> Array:
     blocks = [_neighbours(cube, rows) for rows in np.array_split(np.arange(size), -(-size // 64))]
     neighbour, gap = (np.concatenate(part) for part in zip(*blocks, strict=True))
     for _ in range(min(5 * size, MOST_SWAPS, 20_000_000 // cube.size)):
-        crowded, axis = int(gap.argmin()), rng.integers(dim)
+        crowded = int(gap.argmin())
+        axis = rng.integers(dim)
         pair = np.array([crowded, (crowded + rng.integers(1, size)) % size])
         cube[pair, axis] = cube[pair[::-1], axis]
         if _neighbours(cube, pair)[1].min() <= gap[crowded]:

@@ -59,11 +59,19 @@ def draw(population: Population, size: int, sampler: str, rng: np.random.Generat
         few = replace(population, particles=population.particles.take(np.arange(np.clip(size, 2 * TRACED, POPULATION))))
         population = mix(few, moves, 0.25, MOST_SWEEPS, rng)[0]  # cheap, before the particles are copied
         population, paths = mix(enlarged(population, size), moves, 0.1, MOST_SWEEPS, rng)
-        population, cube = bridged(population, rng), to_cube(population.particles.z)
+        population = bridged(population, rng)
+        cube = to_cube(population.particles.z)
         chains = paths[:, np.linspace(0, paths.shape[1] - 1, 8).astype(int)].reshape(4, -1, paths.shape[2])
         ess, r_hat = chain_diagnostics(chains)
         worth = len(cube) * _independence(float(np.nan_to_num(ess).min()) / TRACED)
-    return Draws(cube, population.log_mass, population.log_mass_variance, to_cube(chains), worth, float(r_hat.max()))
+    return Draws(
+        cube=cube,
+        log_mass=population.log_mass,
+        log_mass_variance=population.log_mass_variance,
+        chains=to_cube(chains),
+        independent=worth,
+        r_hat=float(r_hat.max()),
+    )
 
 
 def _independence(ess_of_a_path: float) -> float:

@@ -39,7 +39,13 @@ class Mixture:
         log_shares, means, roots, inverse_roots, log_scales = (
             np.concatenate([getattr(self, field.name), getattr(other, field.name)]) for field in fields(self)
         )
-        return Mixture(log_shares + shift, means, roots, inverse_roots, log_scales + shift)
+        return Mixture(
+            log_shares=log_shares + shift,
+            means=means,
+            roots=roots,
+            inverse_roots=inverse_roots,
+            log_scales=log_scales + shift,
+        )
 
     @classmethod
     def _from_memberships(cls, z: Array, memberships: Array, widen: float = 1.0) -> "Mixture":

@@ -36,7 +36,7 @@ class Particles:
         return len(self.z)
 
     def take(self, rows: Array) -> "Particles":
-        return Particles(self.z[rows], self.log_prior[rows], self.log_likelihood[rows])
+        return Particles(z=self.z[rows], log_prior=self.log_prior[rows], log_likelihood=self.log_likelihood[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,9 @@ class Density:
 
     def at(self, z: Array) -> Particles:
         cube = to_cube(z)
-        return Particles(z, self.prior.log_density(cube) + _log_normal(z), self.log_likelihood(cube))
+        return Particles(
+            z=z, log_prior=self.prior.log_density(cube) + _log_normal(z), log_likelihood=self.log_likelihood(cube)
+        )
 
     def force(self, z: Array) -> Array:
         """Roughly the slope of the log density."""
@@ -67,7 +69,8 @@ class _CubeDensity(Density):
 
     def at(self, z: Array) -> Particles:
         inside = ((z > 1e-15) & (z < 1 - 1e-15)).all(1)
-        log_prior, log_likelihood = np.full(len(z), -np.inf), np.zeros(len(z))
+        log_prior = np.full(len(z), -np.inf)
+        log_likelihood = np.zeros(len(z))
         if inside.any():
             log_prior[inside], log_likelihood[inside] = (
                 self.prior.log_density(z[inside]),
@@ -103,13 +106,21 @@ def in_cube(move: Move) -> Move:
 
     def moved(density: Density, old: Particles, tuning: Tuning, rng: np.random.Generator) -> tuple[Particles, Tuning]:
         assert tuning.twin is not None
-        before = Particles(to_cube(old.z), old.log_prior - _log_normal(old.z), old.log_likelihood)
-        after, twin = move(
-            _CubeDensity(density.prior, density.log_likelihood, None, density.beta), before, tuning.twin, rng
+        before = Particles(
+            z=to_cube(old.z), log_prior=old.log_prior - _log_normal(old.z), log_likelihood=old.log_likelihood
         )
-        z, changed = old.z.copy(), after.z != before.z
+        after, twin = move(
+            _CubeDensity(prior=density.prior, log_likelihood=density.log_likelihood, gradient=None, beta=density.beta),
+            before,
+            tuning.twin,
+            rng,
+        )
+        z = old.z.copy()
+        changed = after.z != before.z
         z[changed] = ndtri(after.z[changed])
-        return Particles(z, after.log_prior + _log_normal(z), after.log_likelihood), replace(tuning, twin=twin)
+        return Particles(z=z, log_prior=after.log_prior + _log_normal(z), log_likelihood=after.log_likelihood), replace(
+            tuning, twin=twin
+        )
 
     return moved
 
@@ -128,7 +139,8 @@ def guided(density: Density, old: Particles, tuning: Tuning, rng: np.random.Gene
 
     Both are reversible for the mixture. The fresh draws carry particles between modes.
     """
-    mixture, size = tuning.mixture, len(old)
+    mixture = tuning.mixture
+    size = len(old)
     before, responsibilities = mixture.evaluate(old.z)
     own = np.minimum((responsibilities.cumsum(0) < rng.random(size)).sum(0), len(responsibilities) - 1)
     jump = rng.random(size) < tuning.jumps
@@ -159,7 +171,8 @@ def hamiltonian(density: Density, old: Particles, tuning: Tuning, rng: np.random
     """Hamiltonian Monte Carlo, for ridges so thin and curved that guided steps are short; elsewhere, a guided step."""
     if density.gradient is None or tuning.step > SHORT_STEP or tuning.jumps > FEW_JUMPS:
         return guided(density, old, tuning, rng)
-    root, z = tuning.mixture.roots[-1], old.z  # the wide cluster's, which spans all the particles
+    root = tuning.mixture.roots[-1]
+    z = old.z  # the wide cluster's, which spans all the particles
     tick = tuning.tick * rng.uniform(0.4, 1.6, (len(z), 1))
     start = rng.standard_normal(z.shape)
     momentum = start + tick / 2 * (density.force(z) @ root.T)
@@ -174,7 +187,8 @@ def hamiltonian(density: Density, old: Particles, tuning: Tuning, rng: np.random
 
 def gibbs(density: Density, old: Particles, tuning: Tuning, rng: np.random.Generator) -> tuple[Particles, Tuning]:
     """Metropolis-within-Gibbs, one input at a time: step 1 of Oakley and Youngman's section 3.4.2."""
-    accepted, spreads = 0.0, tuning.archive.std(0)
+    accepted = 0.0
+    spreads = tuning.archive.std(0)
     for axis, spread in enumerate(spreads):
         z = old.z.copy()
         z[:, axis] += tuning.stride * spread * rng.lognormal(0, 1, len(z)) * rng.standard_normal(len(z))

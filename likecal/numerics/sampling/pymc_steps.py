@@ -21,8 +21,10 @@ def sample_with_pymc(population: Population, size: int, sampler: str, rng: np.ra
 
     from likecal.numerics.sampling.potential import BlackBox
 
-    density, z = population.density, population.particles.z
-    centre, dim = z.mean(0), z.shape[1]
+    density = population.density
+    z = population.particles.z
+    centre = z.mean(0)
+    dim = z.shape[1]
     root = np.linalg.cholesky(np.atleast_2d(np.cov(z.T)) + 1e-20 * np.eye(dim)).T
     starts = np.linalg.solve(root.T, (z[rng.choice(len(z), CHAINS)] - centre).T).T
     name, tune, per_input = STEPS[sampler]

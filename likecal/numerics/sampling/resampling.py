@@ -33,10 +33,12 @@ def spread_order(points: Array) -> Array:
     """
     scaled = (points - points.mean(0)) / (points.std(0) + 1e-300)
     axes = np.linalg.eigh(scaled.T @ scaled)[1]
-    scores, order = scaled @ axes, np.arange(len(points))
+    scores = scaled @ axes
+    order = np.arange(len(points))
     for level in range(int(np.log2(max(len(points), 2)))):
         cell = np.arange(len(points)) * 2**level // len(points)
-        starts, placed = np.flatnonzero(np.diff(cell, prepend=-1)), scores[order]
+        starts = np.flatnonzero(np.diff(cell, prepend=-1))
+        placed = scores[order]
         sizes = np.diff(starts, append=len(points))[:, None]
         spread = np.add.reduceat(placed**2, starts) - np.add.reduceat(placed, starts) ** 2 / sizes
         order = order[np.lexsort((placed[np.arange(len(points)), spread.argmax(1)[cell]], cell))]

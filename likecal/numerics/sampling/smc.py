@@ -30,31 +30,40 @@ class Population:
 
 def from_prior(density: Density, rng: np.random.Generator, size: int = POPULATION) -> Population:
     z = ndtri(np.clip(density.prior.sample(4 * size, rng), 1e-15, 1 - 1e-15))
-    return Population(replace(density, beta=0.0), density.at(z), Tuning(Mixture.fit(z[:100], rng), z), size=size)
+    return Population(
+        density=replace(density, beta=0.0),
+        particles=density.at(z),
+        tuning=Tuning(Mixture.fit(z[:100], rng), z),
+        size=size,
+    )
 
 
 def anneal(population: Population, beta: float, rng: np.random.Generator) -> Population:
     """Raise the temperature to `beta` in steps that each keep half the particles' worth."""
     while population.density.beta < beta:
-        density, particles, size = population.density, population.particles, population.size
+        density = population.density
+        particles = population.particles
+        size = population.size
         step = _largest_step(particles.log_likelihood, beta - density.beta, max(0.5 * size, 0.1 * len(particles)))
         log_weights = step * particles.log_likelihood
         total = logsumexp(log_weights)
         weights = np.exp(log_weights - total)
         population = Population(
-            replace(density, beta=beta if step == beta - density.beta else density.beta + step),
-            particles.take(rng.permutation(systematic(weights, size, rng))),
-            population.tuning,
-            population.log_mass + total - np.log(len(weights)),
-            population.log_mass_variance + 2 * (weights @ weights - 1 / len(weights)),  # twice, for imperfect mixing
-            size,
+            density=replace(density, beta=beta if step == beta - density.beta else density.beta + step),
+            particles=particles.take(rng.permutation(systematic(weights, size, rng))),
+            tuning=population.tuning,
+            log_mass=population.log_mass + total - np.log(len(weights)),
+            log_mass_variance=population.log_mass_variance
+            + 2 * (weights @ weights - 1 / len(weights)),  # twice, for imperfect mixing
+            size=size,
         )
         population = mix(population, DEFAULT_MOVES, 0.5, 24, rng)[0]
     return population
 
 
 def _largest_step(log_likelihood: Array, most: float, ess: float) -> float:
-    step, drop = most, log_likelihood - log_likelihood.max()
+    step = most
+    drop = log_likelihood - log_likelihood.max()
     while (weights := np.exp(step * drop)).sum() ** 2 < ess * (weights @ weights):
         step *= 0.8 if weights.sum() > 10 else 0.2
     return step
@@ -73,9 +82,11 @@ def mix(
 
     Also returns the paths of some of them: (particle, sweep, dim).
     """
-    particles, start = population.particles, population.particles
+    particles = population.particles
+    start = population.particles
     tuning = population.tuning.fitted_to(start.z, rng)
-    origin, paths = _standardised(start), []
+    origin = _standardised(start)
+    paths = []
     memory += np.sqrt(np.log(origin.shape[1]) / len(origin))  # about the largest of so many correlations, by chance
     for sweep in range(most):
         particles, tuning = moves[sweep % len(moves)](population.density, particles, tuning, rng)
@@ -96,12 +107,15 @@ def bridged(population: Population, rng: np.random.Generator) -> Population:
 
     The estimate from tempering is the worse: particles that lag behind the temperature bias it down.
     """
-    density, mixture, own = population.density, population.tuning.mixture, population.particles
+    density = population.density
+    mixture = population.tuning.mixture
+    own = population.particles
     drawn = density.at(mixture.sample(len(own), rng))
     ratios = [density.log(particles) - mixture.evaluate(particles.z)[0] for particles in (drawn, own)]
     log_mass = population.log_mass
     for _ in range(30):
-        above, below = expit(ratios[0] - log_mass) + 1e-100, expit(log_mass - ratios[1]) + 1e-100
+        above = expit(ratios[0] - log_mass) + 1e-100
+        below = expit(log_mass - ratios[1]) + 1e-100
         log_mass += np.log(above.mean() / below.mean())
     variance = (above.var() / above.mean() ** 2 + below.var() / below.mean() ** 2) / len(own)
     if above.sum() < 5:

@@ -13,9 +13,9 @@ import numpy as np
 
 from likecal.arrays import Array
 from likecal.inference.surrogates.protocol import Moment
-from likecal.inference.training import PLATEAU, Training, outlining_runs
+from likecal.inference.training import NEAR_DROP, NEAR_RUNS, PLATEAU, Training, outlining_runs
 from likecal.numerics.gp import Hyperparameters, estimate_hyperparameters, stationary_kernel
-from likecal.numerics.norm import Doubt, NormProcess, Norms, fit_norm
+from likecal.numerics.norm import NormProcess, Norms, PosteriorCovariance, fit_norm
 
 # What the process learns from.
 IMPOSSIBLE = -1e20  # a log-likelihood below this is taken as −inf
@@ -29,15 +29,14 @@ TYPICAL_SIGNAL, TYPICAL_NUGGET, TYPICAL_KNEE = 2.0, 0.03, 1.5  # as multiples of
 # How much work a fit may take.
 LEAST_SEARCH_RUNS, SEARCH_RUNS_PER_INPUT, MOST_SEARCH_RUNS = 300, 40, 1000  # that GPy is given
 SEARCH_STEPS = 20  # its evaluations of their likelihood
-SEARCH_GROWTH = 1.3  # it searches again when the runs have grown by this factor
+GPY_GROWTH = 1.3  # it searches again when the runs have grown by this factor
 FIT_STEPS = 200  # evaluations in the search for the mode
-DOUBT_RUNS = 800  # that the covariance is conditioned on
-INDUCING, INDUCING_PER_INPUT, MOST_INDUCING = 60, 15, 300
+CONDITIONING_RUNS = 800  # that the covariance is conditioned on
+LEAST_INDUCING, INDUCING_PER_INPUT, MOST_INDUCING = 60, 15, 300  # the cost of a prediction is in proportion
 # The vector has a component for each input, one for the headroom, and spares for curved ridges.
-SPARE_COMPONENTS, MOST_COMPONENTS = 2, 40
+SPARE_COMPONENTS, LONGEST_VECTOR = 2, 40
 RIPPLE = 0.1  # by which each component is stirred before a fit
 # How τ is measured.
-NEAR_RUNS, NEAR_DROP = 10, 3.0  # at the best runs, this many and this far below the best, each plus one for an input
 MOST_LEVERAGE = 0.9  # or one run that the fit passes through would swamp the left-out errors
 MEDIAN_SQUARE = 0.455  # of a standard normal
 
@@ -83,10 +82,10 @@ def observed(training: Training, names: list[str]) -> Observed:
     impossible = (own < IMPOSSIBLE) | (lowest & (lowest.sum() >= RECURRING) & (own < own.max() - PLATEAU))
     failed = len(training.failed_x)
     return Observed(
-        np.r_[training.rows, np.full(failed, -1)],
-        np.vstack([training.x, training.failed_x]),
-        np.r_[np.where(impossible, -np.inf, own), np.full(failed, -np.inf)],
-        np.r_[total - own, np.zeros(failed)],
+        rows=np.r_[training.rows, np.full(failed, -1)],
+        x=np.vstack([training.x, training.failed_x]),
+        log_likelihood=np.r_[np.where(impossible, -np.inf, own), np.full(failed, -np.inf)],
+        rest=np.r_[total - own, np.zeros(failed)],
     )
 
 
@@ -95,7 +94,7 @@ class LikelihoodProcess:
     """Its methods take the emulators' coordinates."""
 
     norm: NormProcess
-    doubt: Doubt
+    error: PosteriorCovariance
     peak: float
     spreads: dict[Moment, float]  # 1, 1 + τ² and 1 + 2τ²
     ess_per_run: float  # the most ESS that a run can give, as the simulator's noise is
@@ -111,20 +110,21 @@ class LikelihoodProcess:
 
         No run can lessen the doubt where the nugget has grown, so it counts for less there.
         """
-        roots, variances = self.doubt.moments(x)
+        roots, variances = self.error.moments(x)
         spreads = self.spreads[Moment.LOG_MEAN] + inflation * variances / self.norm.hyper.growth(roots)
         return self.peak - 0.5 * (roots**2 / spreads + directions * np.log(spreads))
 
     def unexplored(self, x: Array) -> Array:
         """Whether the doubt at each point exceeds the width of the likelihood."""
-        return self.doubt.moments(x)[1] > self.spreads[Moment.LOG_MEAN]
+        return self.error.moments(x)[1] > self.spreads[Moment.LOG_MEAN]
 
     def covariance(self, x: Array) -> tuple[Array, Callable[[int], Array]]:
         """The diagonal and columns of the log-likelihood's covariance: m(x) m(x′) C + ½ C², where C is that of s.
 
         C is divided by the nugget's growth at each end, so that pivots do not chase the doubt far below the peak.
         """
-        (roots, diagonal), column = self.doubt.moments(x), self.doubt.columns(x)
+        roots, diagonal = self.error.moments(x)
+        column = self.error.columns(x)
         damping = 1 / self.norm.hyper.growth(roots)
 
         def combine(each: Array, at: int | slice) -> Array:
@@ -134,21 +134,34 @@ class LikelihoodProcess:
         return combine(diagonal, slice(None)), lambda at: combine(column(at), at)
 
 
-def fit_process(runs: Observed, kernel: Any, state: Memory) -> tuple[LikelihoodProcess, Memory]:
-    """`state` holds the last fit, from which this one starts."""
-    (data, peak, focus), dim, count = _as_norms(runs), runs.x.shape[1], int(runs.rows.max()) + 1
-    typical, inducing = _typical(data, focus, kernel), min(INDUCING + INDUCING_PER_INPUT * dim, MOST_INDUCING)
-    hyper, start, fresh = typical, _first_guess(data, focus), np.full(len(data.x), np.nan)
-    if "peak" in state:
-        hyper = Hyperparameters(typical.kernel, state["centre"], state["axes"], state["hyperparameters"])
-        start = NormProcess(hyper, state["anchors"], state["dual"], state["slope"], state["intercept"]).vectors(data.x)
-        expected = np.sqrt(np.maximum((start**2).sum(1) + 2 * (peak - state["peak"]), 0))
-        fresh = np.where(runs.rows >= state["runs"], data.values - expected, np.nan)
+def fit_process(runs: Observed, kernel: Any, memory: Memory) -> tuple[LikelihoodProcess, Memory]:
+    """`memory` holds the last fit, from which this one starts."""
+    data, peak, focus = _as_norms(runs)
+    dim = runs.x.shape[1]
+    count = int(runs.rows.max()) + 1
+    typical = _typical(data, focus, kernel)
+    inducing = min(LEAST_INDUCING + INDUCING_PER_INPUT * dim, MOST_INDUCING)
+    hyper = typical
+    start = _first_guess(data, focus)
+    fresh = np.full(len(data.x), np.nan)
+    if "peak" in memory:
+        hyper = Hyperparameters(
+            kernel=typical.kernel, centre=memory["centre"], axes=memory["axes"], parameters=memory["hyperparameters"]
+        )
+        start = NormProcess(
+            hyper=hyper,
+            anchors=memory["anchors"],
+            dual=memory["dual"],
+            slope=memory["slope"],
+            intercept=memory["intercept"],
+        ).vectors(data.x)
+        expected = np.sqrt(np.maximum((start**2).sum(1) + 2 * (peak - memory["peak"]), 0))
+        fresh = np.where(runs.rows >= memory["runs"], data.values - expected, np.nan)
     norm = fit_norm(data, hyper, start + _ripples(data.x, focus, start.shape[1]), inducing, FIT_STEPS)
-    search = count >= SEARCH_GROWTH * state.get("searched_at", 0)
+    search = count >= GPY_GROWTH * memory.get("searched_at", 0)
     if search:
         norm = fit_norm(data, _searched(norm, data, typical), norm.vectors(data.x), inducing, FIT_STEPS)
-    process, fresh_error = _assessed(norm, data, runs.rest, peak, fresh, state.get("fresh_error", np.inf))
+    process, fresh_error = _assessed(norm, data, runs.rest, peak, fresh, memory.get("fresh_error", np.inf))
     return process, {
         "centre": norm.hyper.centre,
         "axes": norm.hyper.axes,
@@ -160,7 +173,7 @@ def fit_process(runs: Observed, kernel: Any, state: Memory) -> tuple[LikelihoodP
         "peak": peak,
         "runs": count,
         "fresh_error": fresh_error,
-        "searched_at": count if search else state["searched_at"],
+        "searched_at": count if search else memory["searched_at"],
     }
 
 
@@ -185,14 +198,16 @@ def _as_norms(runs: Observed) -> tuple[Norms, float, Array]:
     The true peak is unknown. One put too high is harmless, as a constant component takes up the slack. An impossible
     run says only that the fit is poor there, and weakly, since the edge may cut through the posterior.
     """
-    values, dim = runs.log_likelihood[runs.possible], runs.x.shape[1]
+    values = runs.log_likelihood[runs.possible]
+    dim = runs.x.shape[1]
     order = np.argsort(-(runs.log_likelihood + runs.rest), kind="stable")[: len(values)]
     focus = order[: max(outlining_runs(dim), len(order) // 10)]
-    best, rise = values.max(), values.max() - values[: 2 * len(values) // 3].max()
+    best = values.max()
+    rise = values.max() - values[: 2 * len(values) // 3].max()
     peak = best + HEADROOM + (best - np.sort(values)[-(dim + 2) :][0]) + min(rise, MOST_RISE)
     roots = np.sqrt(2 * (peak - np.where(runs.possible, runs.log_likelihood, peak)))
     roots[~runs.possible] = max(LEAST_KNEE, roots[focus].max())
-    return Norms(runs.x, roots, ~runs.possible), float(peak), focus
+    return Norms(x=runs.x, values=roots, floors=~runs.possible), float(peak), focus
 
 
 def _standardised(x: Array, focus: Array) -> tuple[Array, Array]:
@@ -204,20 +219,25 @@ def _standardised(x: Array, focus: Array) -> tuple[Array, Array]:
 
 def _typical(data: Norms, focus: Array, kernel: Any) -> Hyperparameters:
     """Hyperparameters that suit the spread of the best runs, and their principal axes."""
-    (standard, sd), dim = _standardised(data.x, focus), data.x.shape[1]
+    standard, sd = _standardised(data.x, focus)
+    dim = data.x.shape[1]
     spectrum, rotation = np.linalg.eigh(standard[focus].T @ standard[focus] / len(focus))
     axes = np.column_stack([np.eye(dim), rotation / np.sqrt(np.where(spectrum > 1e-10, spectrum, 1))]) / sd[:, None]
     reach = max(LEAST_KNEE, data.values[focus].max())
     scales = [TYPICAL_SIGNAL * reach, 1.0, TYPICAL_NUGGET * reach, TYPICAL_KNEE * reach]
     parameters = np.r_[np.log(np.repeat(TYPICAL_LENGTHS, dim) * np.sqrt(dim)), np.zeros(dim), np.log(scales)]
-    return Hyperparameters(stationary_kernel(kernel), data.x[focus].mean(0), axes, parameters)
+    return Hyperparameters(
+        kernel=stationary_kernel(kernel), centre=data.x[focus].mean(0), axes=axes, parameters=parameters
+    )
 
 
 def _first_guess(data: Norms, focus: Array) -> Array:
     """Vectors of about the right lengths that point away from the best run."""
-    standard, size = _standardised(data.x, focus)[0], len(data.x)
+    standard = _standardised(data.x, focus)[0]
+    size = len(data.x)
     vectors = np.column_stack([np.ones(size), standard - standard[focus[0]], np.zeros((size, SPARE_COMPONENTS))])
-    vectors, lengths = vectors[:, :MOST_COMPONENTS], np.minimum(data.values, 3 * data.values[focus].max())
+    vectors = vectors[:, :LONGEST_VECTOR]
+    lengths = np.minimum(data.values, 3 * data.values[focus].max())
     return vectors * (lengths / np.linalg.norm(vectors, axis=1))[:, None]
 
 
@@ -241,18 +261,21 @@ def _assessed(
     the last fit's at runs that it had not seen. Their product with the fitted errors measures the noise alone. Then a
     run is worth E[L]² / E[L²] of a draw.
     """
-    dim, rows = data.x.shape[1], _evenly(np.arange(len(data.x)), DOUBT_RUNS)
+    dim = data.x.shape[1]
+    rows = _evenly(np.arange(len(data.x)), CONDITIONING_RUNS)
     seen = norm.linearised(data)
     few = seen.take(rows)  # each stands for several runs, so it has less noise
-    doubt = Doubt.given(norm, replace(few, scales=few.scales * np.sqrt(len(rows) / len(data.x))))
+    error = PosteriorCovariance.given(norm, replace(few, scales=few.scales * np.sqrt(len(rows) / len(data.x))))
     fit = np.where(data.floors, -np.inf, rest - 0.5 * seen.levels**2)
     least = min(np.sort(fit[~data.floors])[-(NEAR_RUNS + dim) :][0], fit.max() - NEAR_DROP - dim)
-    near, fresh = seen.take(_evenly(np.flatnonzero(fit >= least), DOUBT_RUNS)), fresh[(fit >= least) & ~np.isnan(fresh)]
+    near = seen.take(_evenly(np.flatnonzero(fit >= least), CONDITIONING_RUNS))
+    fresh = fresh[(fit >= least) & ~np.isnan(fresh)]
     fresh_error = _variance(fresh) if len(fresh) >= NEAR_RUNS else fresh_error
-    kept = 1 - np.minimum(doubt.moments(near.x)[1] / near.noise_sd(norm.hyper) ** 2, MOST_LEVERAGE)
-    fitted, level = _variance(near.y - near.levels), np.median(near.levels) ** 2
+    kept = 1 - np.minimum(error.moments(near.x)[1] / near.noise_sd(norm.hyper) ** 2, MOST_LEVERAGE)
+    fitted = _variance(near.y - near.levels)
+    level = np.median(near.levels) ** 2
     total = max(min(_variance((near.y - near.levels) / kept), fresh_error), fitted)
     noise = float(np.sqrt(fitted * total))
     limit = np.sqrt(1 + 2 * noise) / (1 + noise) * np.exp(level / (1 + 2 * noise) - level / (1 + noise))
     spreads = {Moment.MEAN_LOG: 1.0, Moment.LOG_MEAN: 1 + noise, Moment.LOG_RMS: 1 + 2 * total}
-    return LikelihoodProcess(norm, doubt, peak, spreads, float(limit)), fresh_error
+    return LikelihoodProcess(norm=norm, error=error, peak=peak, spreads=spreads, ess_per_run=float(limit)), fresh_error

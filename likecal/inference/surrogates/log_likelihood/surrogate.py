@@ -14,7 +14,7 @@ from likecal.inference.surrogates.protocol import Covariance, Method, Moment, Su
 from likecal.inference.training import training_runs
 from likecal.problem.prior import Prior
 
-MOST_RUNS = 12_000  # each says only one number, so it can use more than the emulators of the outputs do
+MOST_PROCESS_RUNS = 12_000  # each says only one number, so it can use more than the emulators of the outputs do
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,7 +40,7 @@ class ProcessSurrogate(Surrogate):
 
 def fit_log_likelihood(cases: Cases, names: list[str], settings: Settings, memory: Record) -> ProcessSurrogate | Flat:
     """For the named targets, which are either all of them or those without cells."""
-    runs = observed(training_runs(cases.problem, cases.history, MOST_RUNS), names)
+    runs = observed(training_runs(cases.problem, cases.history, MOST_PROCESS_RUNS), names)
     impossible = runs.rows[~runs.possible & (runs.rows >= 0)]
     if runs.possible.sum() < FEWEST_TO_FIT:
         return Flat(impossible=impossible, memory=memory)

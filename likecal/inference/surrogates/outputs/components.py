@@ -8,7 +8,7 @@ from likecal.arrays import Array
 from likecal.inference.training import Training
 from likecal.problem.definition import Definition
 
-MOST_COMPONENTS = 30  # of one target
+MOST_COMPONENTS = 30  # of one target; smooth outputs leave next to nothing to the rest
 MOST_GROUPS = 8  # kernels; further targets share one
 
 
@@ -25,7 +25,8 @@ class Components:
 
     def within_runs(self, problem: Definition, training: Training, runs: Array) -> Array:
         """The covariance of the components among one run's replicates, averaged over the last of `runs`."""
-        covariance, rows = np.zeros((self.scores.shape[1],) * 2), np.flatnonzero(runs)[-60:]
+        covariance = np.zeros((self.scores.shape[1],) * 2)
+        rows = np.flatnonzero(runs)[-60:]
         for run in (training.outputs[row] for row in rows):
             for count in {run[name].shape[-2] for name in self.rotations} - {1}:  # such targets share their rows
                 scores = np.zeros((count, len(covariance)))
@@ -39,9 +40,14 @@ class Components:
 
 def principal_components(problem: Definition, training: Training) -> Components:
     weights = training.weights / training.weights.sum()
-    blocks, kinds, owners, rotations, constant = [], list[str](), list[int](), {}, 0.0
+    blocks = []
+    kinds = list[str]()
+    owners = list[int]()
+    rotations = {}
+    constant = 0.0
     for place, (name, target) in enumerate(problem.targets.items()):
-        residuals, peak = training.residuals[name], _filled(training.peaks[name])
+        residuals = training.residuals[name]
+        peak = _filled(training.peaks[name])
         rotation = np.eye(residuals.shape[1]) if target.hard else _rotation(residuals, weights)
         blocks.append(residuals @ rotation)
         rotations[name] = rotation, len(kinds) + np.arange(rotation.shape[1])
@@ -54,10 +60,20 @@ def principal_components(problem: Definition, training: Training) -> Components:
         else:
             constant += peak.mean()
         owners += [place * MOST_GROUPS // max(len(problem.targets), MOST_GROUPS)] * (len(kinds) - len(owners))
-    scores, owner = np.hstack(blocks), np.array(owners)
+    scores = np.hstack(blocks)
+    owner = np.array(owners)
     soft, hard, peaks = (np.flatnonzero(np.array(kinds) == kind) for kind in ("soft", "hard", "peak"))
     groups = {str(group): np.flatnonzero(owner == group) for group in np.unique(owner)}
-    return Components(scores, soft, hard, peaks, scores[:, peaks].max(0), float(constant), groups, rotations)
+    return Components(
+        scores=scores,
+        soft=soft,
+        hard=hard,
+        peak=peaks,
+        highest_peak=scores[:, peaks].max(0),
+        constant=float(constant),
+        groups=groups,
+        rotations=rotations,
+    )
 
 
 def _filled(peak: Array) -> Array:

@@ -15,15 +15,15 @@ import numpy as np
 from likecal.arrays import Array
 from likecal.inference.surrogates.outputs.components import Components, principal_components
 from likecal.inference.surrogates.protocol import Moment
-from likecal.inference.training import Training
+from likecal.inference.training import NEAR_DROP, NEAR_RUNS, Training
 from likecal.numerics.kernels import blocks
 from likecal.numerics.sparse_gp import JointEmulator, Shape, fit_shape, inducing_runs
 from likecal.numerics.spectrum import traces
-from likecal.numerics.through_noise import log_chance_inside
+from likecal.numerics.through_noise import UNIFORM_VARIANCE, log_chance_inside
 from likecal.problem.definition import Definition
 
 FIT_RUNS, FIT_INDUCING, FIT_OUTPUTS = 1000, 150, 8  # the most that the search for length scales uses
-INDUCING = 300
+INDUCING = 300  # at most; the cost of a prediction is in proportion
 MOST_RAISED = 10  # or one run whose outputs exploded would wreck the fit near the data
 SEARCH_GROWTH = 1.2  # length scales are searched for again when the runs have grown by this factor
 INDUCING_PER_FEATURE = 3  # inducing runs kept for each feature that the runs have pinned down
@@ -31,7 +31,6 @@ FIRST_HARD_SD = 0.5  # of a residual with bounds at ±1, before its errors are k
 # So that bounds never become a cliff.
 LEAST_HARD_SD = {Moment.MEAN_LOG: 1.0, Moment.LOG_MEAN: 0.01, Moment.LOG_RMS: 0.05}
 SURPRISING_SHARE = 0.02  # of the runs must gain twice their weight for a second fit to be worth its time
-NEAR_RUNS, NEAR_DROP = 10, 3.0  # errors are measured at this many runs besides one an input, and those this far below
 
 
 class Memory(TypedDict, total=False):
@@ -51,7 +50,7 @@ class Spread:
 
     @property
     def hard_precision(self) -> Array:
-        return 1 / (1 / 3 + self.hard_sd**2)
+        return 1 / (UNIFORM_VARIANCE + self.hard_sd**2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +58,6 @@ class OutputMean:
     components: Components
     emulators: list[JointEmulator]
     spreads: dict[Moment, Spread]
-    near: Array  # which training runs are in or near the posterior
     ess_per_run: float  # the most ESS that a run can give, as the simulator's noise is
     within: Array  # the covariance of the components among one run's replicates
     shared_error: float  # tr Σ² / tr Σ of the left-out errors near the data, the size of the errors that cells share
@@ -67,7 +65,8 @@ class OutputMean:
 
     def without(self, x: Array, kept: Array) -> "OutputMean":
         """The same kernels and noise, fitted only to the training runs that are `kept`. `x` holds them all."""
-        x, weights = x[kept], self.weights[kept]
+        x = x[kept]
+        weights = self.weights[kept]
         emulators = [
             JointEmulator.condition(
                 old.shape,
@@ -98,8 +97,11 @@ class OutputMean:
 
     def slopes(self, scores: Array, spread: Spread) -> Array:
         """Of the log-likelihood, in each component."""
-        slopes, soft, hard = np.ones_like(scores), self.components.soft, self.components.hard
-        slopes[:, soft], slopes[:, hard] = -scores[:, soft] @ spread.precision, -scores[:, hard] * spread.hard_precision
+        slopes = np.ones_like(scores)
+        soft = self.components.soft
+        hard = self.components.hard
+        slopes[:, soft] = -scores[:, soft] @ spread.precision
+        slopes[:, hard] = -scores[:, hard] * spread.hard_precision
         return slopes
 
     def covariance(self, x: Array) -> tuple[Array, Callable[[int], Array]]:
@@ -107,9 +109,12 @@ class OutputMean:
 
         It is Σₖ [aₖ(x) aₖ(x′) Cₖ + ½ (hₖ Cₖ)²], where a and h are its slope and curvature in component k.
         """
-        spread, kinds = self.spreads[Moment.LOG_MEAN], self.components
-        slopes, curvature = self.slopes(self.predict(x), spread), np.zeros(kinds.scores.shape[1])
-        curvature[kinds.soft], curvature[kinds.hard] = spread.precision.diagonal(), spread.hard_precision
+        spread = self.spreads[Moment.LOG_MEAN]
+        kinds = self.components
+        slopes = self.slopes(self.predict(x), spread)
+        curvature = np.zeros(kinds.scores.shape[1])
+        curvature[kinds.soft] = spread.precision.diagonal()
+        curvature[kinds.hard] = spread.hard_precision
         parts = [emulator.covariance(x) for emulator in self.emulators]
 
         def combine(each: Array, other: Array) -> Array:
@@ -128,16 +133,18 @@ def _log_likelihood(components: Components, scores: Array, spread: Spread, bound
     return total
 
 
-def fit_output_mean(problem: Definition, training: Training, state: Memory) -> tuple[OutputMean, Memory]:
-    """`state` holds the last fit's kernel shapes. They are searched again only when the runs have grown by a fifth."""
-    weights, components = training.weights, principal_components(problem, training)
-    x, keys = training.x, list(components.groups)
+def fit_output_mean(problem: Definition, training: Training, memory: Memory) -> tuple[OutputMean, Memory]:
+    """`memory` holds the last fit's kernel shapes. They are searched again only when the runs have grown by a fifth."""
+    weights = training.weights
+    components = principal_components(problem, training)
+    x = training.x
+    keys = list(components.groups)
     ys = [components.scores[:, columns] for columns in components.groups.values()]
     shapes = [
-        Shape(state["shapes"][key]) if key in state.get("shapes", {}) else Shape.default(x.shape[1]) for key in keys
+        Shape(memory["shapes"][key]) if key in memory.get("shapes", {}) else Shape.default(x.shape[1]) for key in keys
     ]
-    sizes = [state.get("inducing", {}).get(key, INDUCING) for key in keys]
-    search = len(training) >= SEARCH_GROWTH * state.get("searched_at", 0)
+    sizes = [memory.get("inducing", {}).get(key, INDUCING) for key in keys]
+    search = len(training) >= SEARCH_GROWTH * memory.get("searched_at", 0)
     if search:
         shapes = [_search(x, y, weights, shape) for y, shape in zip(ys, shapes, strict=True)]
 
@@ -150,19 +157,19 @@ def fit_output_mean(problem: Definition, training: Training, state: Memory) -> t
     emulators = condition(weights)
     surprising = _with_surprises(training, components, emulators)
     if surprising is not None:
-        emulators, weights = condition(surprising), surprising
+        emulators = condition(surprising)
+        weights = surprising
     # A simple output needs few inducing runs, and is then quick to predict.
     sizes = [
         int(np.clip(INDUCING_PER_FEATURE * emulator.learnt.sum(0).max(), INDUCING // 3, INDUCING))
         for emulator in emulators
     ]
-    state = {
+    memory = {
         "shapes": {key: shape.parameters for key, shape in zip(keys, shapes, strict=True)},
         "inducing": dict(zip(keys, sizes, strict=True)),
-        "searched_at": len(training) if search else state["searched_at"],
+        "searched_at": len(training) if search else memory["searched_at"],
     }
-    mean = OutputMean(components, emulators, *_spreads(problem, training, components, emulators), weights)
-    return mean, state
+    return _with_spreads(problem, training, components, emulators, weights), memory
 
 
 def _with_surprises(training: Training, components: Components, emulators: list[JointEmulator]) -> Array | None:
@@ -177,7 +184,9 @@ def _with_surprises(training: Training, components: Components, emulators: list[
 
 def _search(x: Array, y: Array, weights: Array, start: Shape) -> Shape:
     rows = np.unique(np.linspace(0, len(x) - 1, FIT_RUNS).astype(int))
-    x, y, weights = x[rows], y[rows], weights[rows]
+    x = x[rows]
+    y = y[rows]
+    weights = weights[rows]
     variation = weights @ (y - weights @ y / weights.sum()) ** 2
     leading = np.argsort(-variation)[:FIT_OUTPUTS]
     leading = leading[variation[leading] > 1e-6 * variation.max()]
@@ -187,16 +196,18 @@ def _search(x: Array, y: Array, weights: Array, start: Shape) -> Shape:
     return fit_shape(x, y[:, leading], weights, inducing_runs(start, x, weights, FIT_INDUCING), start, steps)
 
 
-def _spreads(
-    problem: Definition, training: Training, components: Components, emulators: list[JointEmulator]
-) -> tuple[dict[Moment, Spread], Array, float, Array, float]:
+def _with_spreads(
+    problem: Definition, training: Training, components: Components, emulators: list[JointEmulator], trained_with: Array
+) -> OutputMean:
     """Σ from the errors at the runs that are predicted to fit best.
 
     Left-out errors measure noise and emulator error together; their product with the fitted errors, the noise alone.
     """
     errors = np.hstack([emulator.errors for emulator in emulators])
     left_out = np.hstack([emulator.left_out_errors for emulator in emulators])
-    soft, hard, dim = components.soft, components.hard, training.x.shape[1]
+    soft = components.soft
+    hard = components.hard
+    dim = training.x.shape[1]
     spread = Spread(np.eye(len(soft)), np.full(len(hard), FIRST_HARD_SD))
     for _ in range(2):
         fit = _log_likelihood(components, components.scores - errors, spread)
@@ -212,13 +223,14 @@ def _spreads(
         Moment.MEAN_LOG: _spread(components, within, LEAST_HARD_SD[Moment.MEAN_LOG]),
         Moment.LOG_MEAN: _spread(components, within + noise, LEAST_HARD_SD[Moment.LOG_MEAN]),
     }
-    limit = _ess_per_run(components, (components.scores - errors)[near], within, noise)
-    return (
-        spreads | {Moment.LOG_RMS: spread},
-        near,
-        limit,
-        within,
-        _shared_size(left_out[near], within, np.r_[soft, hard]),
+    return OutputMean(
+        components=components,
+        emulators=emulators,
+        spreads=spreads | {Moment.LOG_RMS: spread},
+        ess_per_run=_ess_per_run(components, (components.scores - errors)[near], within, noise),
+        within=within,
+        shared_error=_shared_size(left_out[near], within, np.r_[soft, hard]),
+        weights=trained_with,
     )
 
 
@@ -237,7 +249,8 @@ def _ess_per_run(components: Components, scores: Array, within: Array, noise: Ar
     spreads = [_spread(components, within + times * noise, LEAST_HARD_SD[Moment.LOG_MEAN]) for times in (0, 1, 2)]
     fit = _log_likelihood(components, scores, spreads[1])
     scores = scores[fit >= np.median(fit)]
-    soft, logs = scores[:, components.soft], [-np.linalg.slogdet(spread.precision)[1] for spread in spreads]
+    soft = scores[:, components.soft]
+    logs = [-np.linalg.slogdet(spread.precision)[1] for spread in spreads]
     total = (logs[0] + logs[2]) / 2 - logs[1] + (soft @ (spreads[2].precision - spreads[1].precision) * soft).sum(1)
     total += log_chance_inside(scores[:, components.hard], spreads[1].hard_sd).sum(1)
     return float(np.exp(min(np.nan_to_num(total.mean(), nan=-np.inf), 0)))
@@ -248,7 +261,8 @@ def _covariance(errors: Array, weights: Array) -> Array:
     moments = (errors.T * weights) @ errors
     sd = np.sqrt(moments.diagonal()) + 1e-12
     counts = np.minimum(sd, 1.0)  # a component with next to no error has no say
-    standard, off = errors / sd * counts, 1 - np.eye(len(sd))
+    standard = errors / sd * counts
+    off = 1 - np.eye(len(sd))
     correlation = (standard.T * weights) @ standard
     sampling = ((standard.T**2 * weights) @ standard**2 - correlation**2) * (weights @ weights)
     shrinkage = np.clip((sampling * off).sum() / max((correlation**2 * off).sum(), 1e-300), 1e-3, 1)
@@ -256,7 +270,8 @@ def _covariance(errors: Array, weights: Array) -> Array:
 
 
 def _spread(components: Components, covariance: Array, least_sd: float) -> Spread:
-    soft, hard = components.soft, components.hard
+    soft = components.soft
+    hard = components.hard
     scale = np.sqrt(1 + covariance.diagonal()[soft])
     balanced = (np.eye(len(soft)) + covariance[np.ix_(soft, soft)]) / np.outer(scale, scale)
     precision = np.linalg.pinv(balanced, hermitian=True) / np.outer(scale, scale) if len(soft) else balanced

@@ -10,8 +10,8 @@ from likecal.inference.training import Training
 from likecal.numerics.kernels import flat_top
 from likecal.numerics.through_noise import UNIFORM_VARIANCE
 
-FOLDS = 10  # a refit keeps the kernels, so it is cheap
-REACH = 6.0  # a held-out run's weight halves when it is this far below the posterior's fit, and one more for each input
+REFITS = 10  # a refit keeps the kernels, so it is cheap
+HALVING_DROP = 6.0  # below the posterior's fit, with one more for each input, at which a held-out run's weight halves
 LARGEST_SCORE = 8.0  # so that one wild run cannot decide the check
 
 
@@ -20,8 +20,8 @@ def cross_validate(mean: OutputMean, training: Training, x: Array, rng: np.rando
 
     As in Mallows's Cp, the variance is raised by 1 + 2p / n, for a kernel's p parameters and the n runs that count.
     """
-    fold = rng.permutation(len(training)) % FOLDS
-    refits = [mean.without(training.x, fold != place) for place in range(FOLDS)]
+    fold = rng.permutation(len(training)) % REFITS
+    refits = [mean.without(training.x, fold != place) for place in range(REFITS)]
     errors = mean.components.scores.copy()
     for place, refit in enumerate(refits):
         errors[fold == place] -= refit.predict(training.x[fold == place])
@@ -36,7 +36,7 @@ def _held_out(mean: OutputMean, training: Training, errors: Array, typical: floa
     """Runs count as far as they are predicted to come near the posterior's `typical` log-likelihood."""
     dim = training.x.shape[1]
     drop = np.maximum(typical - mean(training.x, Moment.LOG_MEAN), 0)
-    reach = max(dim + REACH, np.sort(drop)[min(20 + 4 * dim, len(drop) - 1)])
+    reach = max(dim + HALVING_DROP, np.sort(drop)[min(20 + 4 * dim, len(drop) - 1)])
     weights = np.repeat(flat_top(drop / reach)[:, None], errors.shape[1], axis=1)
     whitener = _whitener(mean)
     data_variance = np.ones(errors.shape[1])

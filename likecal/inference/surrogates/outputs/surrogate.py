@@ -15,7 +15,7 @@ from likecal.inference.surrogates.outputs.refits import cross_validate
 from likecal.inference.surrogates.outputs.telling import most_telling
 from likecal.inference.surrogates.protocol import Assessment, CheckableSurrogate, Covariance, Method, Moment
 
-NEAR_RUNS, NEAR_RUNS_PER_INPUT = 10, 2  # that must lie round the posterior, to fix the slopes and curvatures there
+COVERING_RUNS, COVERING_RUNS_PER_INPUT = 10, 2  # that must lie round the posterior, to fix slopes and curvatures
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,7 +42,7 @@ class OutputSurrogate(CheckableSurrogate):
         training = self.cases.training
         typical = float(np.median(self.mean(x, Moment.LOG_MEAN)))
         near = (self.mean(training.x, Moment.LOG_MEAN) > typical - 3 * (dim + 6)).sum()
-        enough_near = near / (NEAR_RUNS + NEAR_RUNS_PER_INPUT * dim)
+        enough_near = near / (COVERING_RUNS + COVERING_RUNS_PER_INPUT * dim)
         explained = explicable_error(self.cases.noise) / max(self.shared_error, 1e-9)
         return Assessment(
             check=cross_validate(self.mean, training, x, rng),
