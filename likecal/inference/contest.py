@@ -1,6 +1,7 @@
 """Which predicts fresh runs better: the emulators of the outputs, or the process on the log-likelihood?
 
-The outputs say more, so they lead at first. But they can be rough where their likelihood is smooth.
+The outputs say more, so they lead at first. But they can be rough where their likelihood is smooth, as when the size of
+a displacement is smooth and its direction is not. There the contest is the difference between an answer and none.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,6 @@ import numpy as np
 from likecal.arrays import Array
 from likecal.history import History
 from likecal.inference.cases import Cases
-from likecal.inference.memory import last_notes
 from likecal.inference.surrogates.model import Model
 from likecal.inference.surrogates.protocol import Moment
 from likecal.numerics.sampling.resampling import effective_size
@@ -23,7 +23,6 @@ CONTEST_GROWTH = 1.8  # the contest is held again when the runs have grown by th
 GOOD_EFFICIENCY = 0.3  # a leader whose last batch had this ESS a run is not challenged
 GOOD_PREDICTION = 0.1  # nor is one that left only this share of the variance unexplained
 SMALL_ERROR = 1.0  # nor are outputs that have won before, and now err by less than this: what is left is noise
-LOST_ERROR, LOST_RUNS = 1000.0, 30  # emulators of the outputs give up at this error, after so many runs an input
 WINNING_SHARE = 0.5  # of the leader's unexplained variance, which a challenger must get below
 
 
@@ -36,8 +35,6 @@ class Standing:
 def after_contest(cases: Cases, standing: Standing, fit_rival: Callable[[History], Model]) -> Standing:
     """The lead changes if the other surrogate, fitted to the earlier runs, predicts the last batch much better."""
     history = cases.history
-    if not standing.process_leads and _lost(cases):
-        return Standing(process_leads=True, held_at=len(history))
     if not _due(cases, standing):
         return standing
     last = history.batches[-1]
@@ -61,14 +58,6 @@ def _due(cases: Cases, standing: Standing) -> bool:
         return False
     settled = standing.held_at and not standing.process_leads and notes["emulator_error"] < SMALL_ERROR
     return not settled and len(cases.history) >= CONTEST_GROWTH * standing.held_at
-
-
-def _lost(cases: Cases) -> bool:
-    """Emulators that are this far out may still rank wild runs well, so no contest would show it."""
-    batches = cases.history.only("refine", "sample").batches
-    if not batches or batches[-1].plan.stage != "sample" or len(cases.history) < LOST_RUNS * cases.problem.prior.dim:
-        return False
-    return last_notes(cases.history).get("emulator_error", 0.0) > LOST_ERROR
 
 
 def unexplained(predicted: Array, found: Array) -> float:

@@ -19,7 +19,6 @@ MOST_PARETO_K = 0.7  # beyond it the error falls too slowly to be of use (Vehtar
 MOST_SMOOTHED = 1.5  # the factor by which Pareto smoothing may raise the ESS
 LEAST_BATCH_ESS = 0.1  # in effective runs, of the worst batch, so that some batch always has a share
 STANDING = 0.8  # a batch is taken to be at least this efficient, relative to the earlier ones for the same problem
-POOR_BATCH = 0.3  # of the typical efficiency; below it, a batch's share falls with the cube of its efficiency
 EVIDENT_BATCH = 0.25  # of the typical efficiency; a batch below it has no say in the evidence
 CAPPED_AT = 0.98  # when batches' means are compared, weights are capped at twice this quantile of the last batch's
 LEAST_MISSED, SURE_SHORTFALL = 0.08, 3.5  # the share of the mass, and the standard errors, for which they are retired
@@ -102,13 +101,6 @@ class Weights:
             size = size // 2 + len(batch.rows)  # each batch counts half as much as the next
         return np.array(efficiencies)
 
-    @property
-    def _coefficients(self) -> Array:
-        """The efficiencies, but less for a batch that is far worse than the rest: it adds little but outliers."""
-        batch_ess = self.efficiencies * self.sizes
-        typical = batch_ess @ self.efficiencies / max(batch_ess.sum(), 1e-300)
-        return self.efficiencies * np.minimum(self.efficiencies / (POOR_BATCH * typical), 1) ** 2
-
     @cached_property
     def retired(self) -> int:
         """How many of the first batches get no weight, because later ones found mass that they had missed.
@@ -124,7 +116,7 @@ class Weights:
         means = np.array([weights.mean() for weights in capped])
         variances = np.array([weights.var() / len(weights) for weights in capped])
         variances += means**2 * [batch.batch.plan.notes.get("log_mass_variance", np.inf) for batch in self.batches]
-        batch_ess = self._coefficients * self.sizes
+        batch_ess = self.efficiencies * self.sizes
 
         def shortfall(count: int) -> float:
             """Of the first batches against the rest, in standard errors."""
@@ -144,7 +136,7 @@ class Weights:
         So are a few huge weights on a light tail. They mark mass that the proposals nearly missed, and smoothing would
         take both that mass and the sign of it away.
         """
-        raw = self._joined("log_weights") + np.repeat(np.log(self._coefficients), self.sizes)
+        raw = self._joined("log_weights") + np.repeat(np.log(self.efficiencies), self.sizes)
         raw[: self.sizes[: self.retired].sum()] = -np.inf
         smoothed, shape = pareto_smoothed(raw)
         light = shape <= MOST_PARETO_K and effective_size(smoothed) <= MOST_SMOOTHED * effective_size(raw)
