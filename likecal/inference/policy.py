@@ -231,7 +231,10 @@ def _worth_polishing(now: Diagnosis, fit: Fit) -> bool:
 
 
 def _stalled(now: Diagnosis, error: float) -> bool:
-    """Whether the last batch was a refinement that ran out of pivots, or that left the error no smaller."""
+    """Whether the last batch was a refinement that ran out of pivots, or that left the error no smaller.
+
+    An error that is really noise would otherwise take every run that may be refined, and leave few to be weighted.
+    """
     last = now.cases.history.batches[-1].plan
     return last.stage == "refine" and (not last.notes["full"] or error > 0.9 * last.notes["emulator_error"])
 

@@ -124,3 +124,12 @@ def test_runs_that_repeat_anothers_inputs_do_not_count_as_further_draws():
     plan = Plan("sample", cube, cube, np.zeros(200), {"independent": 200})
     weights = weigh(History((Batch(plan, runs),)))
     assert (weights.ess, weights.batches[0].ess) == pytest.approx((100, 100))
+
+
+def test_a_huge_weight_in_a_late_batch_is_not_hidden_by_that_batchs_low_ess():
+    rng = np.random.default_rng(8)
+    early, late = (batch(stats.beta(12, 18), 1000, rng) for _ in range(2))
+    rare = late.plan.log_proposal.copy()
+    rare[weigh(History((late,))).log_likelihood.argmax()] -= np.log(300)
+    weights = weigh(History((early, replace(late, plan=replace(late.plan, log_proposal=rare)))))
+    assert weights.normalised.max() > 0.1 and weights.ess < 100

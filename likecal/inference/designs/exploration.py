@@ -85,13 +85,13 @@ def _climbing(fits: Array, dim: int, ess_per_run: float) -> bool:
 
 
 def scouting(step: Step, size: int) -> Plan:
-    """Pivots among the scouts and the posterior's own draws."""
+    """Pivots among the scouts and the posterior's own draws. They cost little, and now and then find a second mode."""
     cube, sizes = _pivots(step, size)
     return step.plan("refine", cube, {"pivots": sizes, "full": len(cube) == size, "scouting": True})
 
 
 def climbing(step: Step, size: int) -> Plan:
-    """Half are such pivots, and the rest steps from the best runs."""
+    """Half are such pivots, and the rest steps from the best runs. Under vague priors nothing else finds the peak."""
     problem = step.model.problem
     cube, sizes = _pivots(step, size // 2)
     fits = log_likelihoods(problem, step.history.outputs)

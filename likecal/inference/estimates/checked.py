@@ -19,6 +19,9 @@ from likecal.numerics.sampling.resampling import stratified
 from likecal.seeds import generator
 
 DRAWS = 4000  # their own error, 0.02 posterior standard deviations, is small beside any surrogate's
+# The check takes noise to be normal and the runs to surround the posterior, and is far too sure of itself otherwise.
+# This is the power at which the ESS stays honest under skewed noise; the first overstates it up to fivefold.
+COVER_POWER = 4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,7 +42,7 @@ class Checked:
     @property
     def ess(self) -> float:
         """A surrogate with too few runs round its posterior is extrapolating, which its check cannot judge."""
-        return equivalent_draws(self.check.error, self.independent) * min(self.cover, 1.0) ** 4
+        return equivalent_draws(self.check.error, self.independent) * min(self.cover, 1.0) ** COVER_POWER
 
     @property
     def pareto_k(self) -> float:

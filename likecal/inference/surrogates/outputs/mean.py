@@ -173,7 +173,10 @@ def fit_output_mean(problem: Definition, training: Training, memory: Memory) -> 
 
 
 def _with_surprises(training: Training, components: Components, emulators: list[JointEmulator]) -> Array | None:
-    """New weights if some runs fit badly where the emulators predict a good fit: those must not be played down."""
+    """New weights if some runs fit badly where the emulators predict a good fit: those must not be played down.
+
+    With several inputs and few runs, the emulators can otherwise settle on a false peak.
+    """
     fitted = components.scores - np.hstack([emulator.errors for emulator in emulators])
     plain = Spread(np.eye(len(components.soft)), np.full(len(components.hard), FIRST_HARD_SD))
     fit = _log_likelihood(components, fitted, plain)
