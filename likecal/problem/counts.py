@@ -26,6 +26,7 @@ class CountTarget(Target):
     counted: ClassVar[tuple[str, ...]] = ("observed",)
     estimable = ("dispersion",)
     denominators = True
+    family = "successes"
     limits = 0.0, 1.0
 
     def __init__(
@@ -94,6 +95,16 @@ class CountTarget(Target):
         for cell, within in self.ranges.items():
             low[cell], high[cell] = np.minimum(np.array([within.low, within.high]) / self.size[cell], self.limits[1])
         return low, high
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        low, high = self._events.copy(), self._events.copy()
+        for cell, within in self.ranges.items():
+            low[cell], high[cell] = within.low, within.high
+        return low, high
+
+    def in_turn(self, data: Array) -> tuple[Array, Array]:
+        return self._steps(data), np.broadcast_to(self.size, data.shape)
 
     @property
     def whole(self) -> bool:

@@ -42,6 +42,7 @@ class Target(ABC):
     estimable: ClassVar[tuple[str, ...]] = ()  # the arguments that may name an input
     hard: ClassVar[bool] = False  # whether the likelihood is zero outside bounds
     denominators: ClassVar[bool] = False  # whether the standard form has them
+    family: ClassVar[str] = "number"  # of one datum: "events", "successes" or "number"
     limits: ClassVar[tuple[float, float]] = -np.inf, np.inf  # of `values`
     unit: str = "value"  # of `values`
     paired: bool = False  # whether the simulator must return the denominators
@@ -98,7 +99,6 @@ class Target(ABC):
             flows=flows,
             heading=self._naming.heading,
             meaning=self._naming.meaning,
-            unnamed=self.named_by_data and not self._naming.heading,
         )
 
     @property
@@ -119,6 +119,32 @@ class Target(ABC):
     def span(self) -> tuple[Array, Array]:
         """The least and the most that each observation can be, on that scale. They differ where it is a range."""
         return self.estimate, self.estimate
+
+    @property
+    def free(self) -> Array:
+        """Which cells have an observation that those before them do not determine."""
+        return self.present
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        """As `span`, on the scale of `in_turn`."""
+        return self.span
+
+    def in_turn(self, data: Array) -> tuple[Array, Array]:
+        """Data sets like `observed` as what each cell adds to those before it, and the trials or exposure for that."""
+        return self._steps(data), np.ones(data.shape)
+
+    @property
+    def can_reorder(self) -> bool:
+        """Whether the likelihood is the same in any order of the cells."""
+        return not self.cumulative
+
+    def reordered(self, rows: Array) -> Self:
+        """The target with its cells in this order, for outputs that are in standard form already."""
+        if (rows == np.arange(len(rows))).all():
+            return self
+        by_cell = {name: value[rows] for name, value in self.arguments().items() if np.ndim(value) == 1}
+        return self.replace(**by_cell, labels=[self.labels[row] for row in rows], align="match")
 
     @property
     def whole(self) -> bool:
@@ -352,7 +378,7 @@ class Target(ABC):
         if data is not None and found.values.size:
             found = aligned(replace(data, values=found.values), replace(self.cells, adds=pair or self._adds))
         elif self.labelled and what != "the denominator" and not isinstance(value, InCellOrder):
-            found = by_position(found.values, self.cells)
+            found = by_position(found.values, self.labels)
         remarks += [remark for remark in found.remarks if remark not in remarks]
         array, size = found.values, len(self.observed)
         if array.ndim < 2:
@@ -380,7 +406,6 @@ class Target(ABC):
 
     def __repr__(self) -> str:
         shown = self.arguments() | ({} if self.smoothed else {"lam": None})
-        shown[LABELS_ARE] = self._labels_are or None
         arguments = ", ".join(f"{name}={_brief(value)}" for name, value in shown.items() if value is not None)
         return f"{type(self).__name__}({arguments})"
 

@@ -95,6 +95,11 @@ class Binomial(CountTarget):
     def size(self) -> Array:
         return self.trials - self.observed + self._steps(self.observed) if self.cumulative else self.trials
 
+    def in_turn(self, data: Array) -> tuple[Array, Array]:
+        if not self.cumulative:
+            return super().in_turn(data)
+        return self._steps(data), self.trials - data + self._steps(data)
+
     @property
     def _form(self) -> str:
         return "proportions"

@@ -54,6 +54,10 @@ class Interval(Target):
     def span(self) -> tuple[Array, Array]:
         return np.where(self._open, self.low, self.observed), np.where(self._open, self.high, self.observed)
 
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        return self.low, self.high
+
     def _distances(self, output: Array) -> Array:
         """From the middle in half-widths, so that the bounds are at ±1.
 

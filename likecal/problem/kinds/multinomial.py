@@ -73,6 +73,14 @@ class Multinomial(CountTarget):
         return np.full(len(self.observed), np.nansum(self.observed))
 
     @property
+    def free(self) -> Array:
+        return self.present & (self.present.cumsum() < self.present.sum())
+
+    def in_turn(self, data: Array) -> tuple[Array, Array]:
+        """Each class is out of itself and those after it."""
+        return data, np.cumsum(self._filled(data)[..., ::-1], axis=-1)[..., ::-1]
+
+    @property
     def _form(self) -> str:
         return "classes"
 

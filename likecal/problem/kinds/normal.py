@@ -107,6 +107,10 @@ class Normal(Target):
             self._complain("correlation is not positive definite. Leave out any cell that the others determine")
         return matrix
 
+    @property
+    def can_reorder(self) -> bool:
+        return self.correlation is None and not self.cumulative
+
     def _total_sd(self, output: Array) -> Array:
         return np.hypot(self._setting("sd", output), self._setting("discrepancy", output))
 

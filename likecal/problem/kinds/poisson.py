@@ -14,6 +14,7 @@ from likecal.problem.target import Labels
 class EventTarget(CountTarget):
     """Counts with no upper limit. With no exposure, the rate is the count itself."""
 
+    family = "events"
     limits = 0.0, np.inf
     _flows = True
 
