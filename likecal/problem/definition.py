@@ -4,7 +4,7 @@ import os
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 from weakref import WeakSet
 
@@ -66,11 +66,11 @@ def define(simulator: Any, priors: Any, targets: Any) -> Definition:
 
 
 def checked_problem(given: Any) -> Definition:
-    """The definition inside a `Problem`."""
+    """The definition inside a `Problem`, with its own copy of the targets, which the user may go on to change."""
     if not isinstance(definition := unwrapped(given), Definition):
         hint = " For a study, use read_study(folder)." if isinstance(given, str | os.PathLike) else ""
         raise LikecalError(f"The problem must be a likecal.Problem, not {given!r:.60}.{hint}")
-    return definition
+    return replace(definition, targets=checked_targets(definition.targets))
 
 
 def as_prior(priors: Any) -> Prior:

@@ -99,6 +99,7 @@ class Target(ABC):
             flows=flows,
             heading=self._naming.heading,
             meaning=self._naming.meaning,
+            unnamed=self.named_by_data and not self._naming.heading,
         )
 
     @property
@@ -378,7 +379,7 @@ class Target(ABC):
         if data is not None and found.values.size:
             found = aligned(replace(data, values=found.values), replace(self.cells, adds=pair or self._adds))
         elif self.labelled and what != "the denominator" and not isinstance(value, InCellOrder):
-            found = by_position(found.values, self.labels)
+            found = by_position(found.values, self.cells)
         remarks += [remark for remark in found.remarks if remark not in remarks]
         array, size = found.values, len(self.observed)
         if array.ndim < 2:
@@ -406,6 +407,7 @@ class Target(ABC):
 
     def __repr__(self) -> str:
         shown = self.arguments() | ({} if self.smoothed else {"lam": None})
+        shown[LABELS_ARE] = self._labels_are or None
         arguments = ", ".join(f"{name}={_brief(value)}" for name, value in shown.items() if value is not None)
         return f"{type(self).__name__}({arguments})"
 

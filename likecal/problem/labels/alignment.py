@@ -38,6 +38,7 @@ class Cells:
     flows: bool = False  # whether they are events, which are usually totals over an interval
     heading: str = ""  # of the labels
     meaning: str = ""  # what that says they are
+    unnamed: bool = False  # whether they are an index that has no name
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,7 @@ def aligned(data: Labelled, cells: Cells) -> Aligned:
     if cells.labels is None:
         return _unlabelled(data, len(cells.needed))
     if len(set(cells.labels)) < len(cells.labels):
-        return _by_position(data, cells.labels)
+        return _by_position(data, cells)
     size, shape = len(cells.labels), data.values.shape
     fits = cells.align == "match" and (shape[-1] == size and len(shape) < 3)
     complaint = None
@@ -64,20 +65,21 @@ def aligned(data: Labelled, cells: Cells) -> Aligned:
         except OutputError as error:
             complaint = complaint or error
     if cells.align == "match" and (fits or (size == 1 and len(shape) == 1)):
-        return _by_position(data, cells.labels)
+        return _by_position(data, cells)
     if complaint:
         raise complaint
     if all(level.counter for level in data.levels) and shape[-1] == size:
-        return by_position(data.values, cells.labels)
+        return by_position(data.values, cells)
     raise OutputError(
         f"its labels, {_labels_of(data)}, do not include the data's, {shown(cells.labels)}. "
         + _mend(cells.labels, cells)
     )
 
 
-def by_position(values: Array, labels: Texts) -> Aligned:
+def by_position(values: Array, cells: Cells) -> Aligned:
     """An output that has no labels."""
-    return Aligned(values, tuple(filter(None, [doubt_of_position(labels)])))
+    doubt = doubt_of_position(cells.labels, cells.unnamed) if cells.labels else ""
+    return Aligned(values, (doubt,) if doubt else ())
 
 
 def _mend(labels: Texts, cells: Cells) -> str:
@@ -243,12 +245,13 @@ def _labels_of(data: Labelled) -> str:
     return " by ".join(shown(level.labels) for level in data.levels)
 
 
-def _by_position(data: Labelled, labels: Texts) -> Aligned:
+def _by_position(data: Labelled, cells: Cells) -> Aligned:
+    labels = cells.labels or ()
     given = data.last_labels
     replicates = len(labels) == 1 and data.values.ndim == 1 and len(given) > 1
-    unset = data.levels[-1].counter or (replicates and data.levels[-1].replicates and not data.levels[-1].row_numbers)
+    unset = replicates and data.levels[-1].replicates and not data.levels[-1].row_numbers
     if data.levels[-1].counter:
-        return by_position(data.values, labels)
+        return by_position(data.values, cells)
     if unset or same_labels(tuple(dict.fromkeys(given)) if replicates else given, labels):
         return Aligned(data.values)
     how = "its values were read as replicates" if replicates else "its cells were matched by position"

@@ -16,7 +16,14 @@ from likecal.problem.labels.periods import (
 
 FIRST_DAYS, LAST_DAYS = "first days", "last days"  # of the intervals that the data are totals over
 MEANINGS = FIRST_DAYS, LAST_DAYS, ISO_WEEKS, MMWR_WEEKS  # each is also a heading that says so
-STARTS = re.compile(r"start|begin|commenc|\b(from|first day|w ?c|w ?b|week of)s?\b")
+PERIOD = "(?:week|wk|month|quarter|year|period|interval|age|wochen)"
+STARTING = "(?:start(?:s|ing)?|begin(?:s|n|ning)?|commenc(?:es|ing)|from|first days?)"
+# The word must be about the period: "symptom start date" and "days from start" say nothing of it.
+STARTS = re.compile(
+    rf"{PERIOD} ?{STARTING}( (date|on|\w*day)\b|$)"
+    rf"|^(date |day |time )?{STARTING}( ?(of )?(the )?({PERIOD}|date|day|time))*$"
+    r"|^w ?[bc]\b|\bweek of$"
+)
 ENDS = re.compile(r"\b(week|month|period)?end(s|ed|ing)?\b|\b(to|until|last day|w ?e)s?\b")
 UNITS = {"day": r"\bdays?\b", "week": r"week|\bwk\b|\bkw\b|woche|semaine|semana", "month": "month|monat"}
 LONG_PERIODS = re.compile(r"month|monat|quarter|year")

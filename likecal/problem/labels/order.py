@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from likecal.arrays import Array
 from likecal.problem.dates import YEARS, month_named
 from likecal.problem.labels.ages import bands_of
 from likecal.problem.labels.keys import Texts, as_number, positional, shown
@@ -17,9 +18,12 @@ class InCellOrder(list[Any]):
 
 
 @lru_cache(64)
-def doubt_of_position(labels: Texts) -> str:
-    """A model's array runs from early to late and from young to old, and a table need not."""
-    if not _out_of_order(labels):
+def doubt_of_position(labels: Texts, unnamed: bool) -> str:
+    """A model's array runs from early to late and from young to old, and a table need not.
+
+    The numbers of an `unnamed` index may be no more than the rows of a table that was sorted.
+    """
+    if not _out_of_order(labels, unnamed):
         return ""
     return (
         f"the output has no labels, so it goes by position, but the data's, {shown(labels)}, are not in rising order. "
@@ -27,15 +31,17 @@ def doubt_of_position(labels: Texts) -> str:
     )
 
 
-def _out_of_order(labels: Texts) -> bool:
+def _out_of_order(labels: Texts, unnamed: bool) -> bool:
     if (times := times_of(labels)) is None:
         bands = bands_of(labels) if any(as_number(label) is None for label in labels) else None
         return bands is not None and len(set(labels)) == len(labels) and bool((np.diff(bands[:, 0]) < 0).any())
     falls = np.diff(times.ends) < 0
     years = ((times.ends >= YEARS[0]) & (times.ends < YEARS[1])).all()
-    if times.dated or years or sorted(labels) == sorted(positional(len(labels))):
+    if times.dated or years:
         return bool(falls.any())
-    return len(falls) > 1 and bool(falls.all())  # other numbers may be codes, which come in any order
+    if sorted(labels) == sorted(positional(len(labels))):
+        return not unnamed and bool(falls.any())
+    return not unnamed and len(falls) > 1 and bool(falls.all())  # other numbers may be codes, in any order
 
 
 def is_sequence(labels: Texts) -> bool:
@@ -52,6 +58,6 @@ def is_sequence(labels: Texts) -> bool:
     return bool(steps[0] and (steps == steps[0]).all())
 
 
-def _are_apart(spans: Any) -> bool:
+def _are_apart(spans: Array) -> bool:
     low, high = spans[np.argsort(spans[:, 0])].T
     return bool((low[1:] >= high[:-1]).all())

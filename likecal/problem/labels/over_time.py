@@ -48,6 +48,7 @@ def sums_over_time(wanted: Axis, needed: Array, given: Axis) -> Link | None:
     if data.starts is None:
         several = needed & (np.diff(weights.indptr) > 1)
         remarks += [*_lost_rows(wanted, several, cells), *_mondays(wanted, several, data)]
+        remarks += _monthly_output(wanted, given, output, steps)
     return Link(weights=weights, remarks=tuple(remarks))
 
 
@@ -195,6 +196,14 @@ def _lost_rows(wanted: Axis, several: Array, cells: Times) -> Iterator[str]:
         yield (
             f"cell {wanted.labels[cell]!r} is summed over {lengths[cell]:g}{' days' * cells.dated}, and most others "
             f"over {lengths.min():g}. If rows are missing beside it, add them with NA, or with 0 if there were no cases"
+        )
+
+
+def _monthly_output(wanted: Axis, given: Axis, output: Times, steps: Times) -> Iterator[str]:
+    if wanted.meaning != FIRST_DAYS and not given.meaning and (steps.ends > output.ends + 1).all():
+        yield (
+            "the output's dates are each the first of a month, and were read as beginning their steps. To say which "
+            f'they are, name its index "{FIRST_DAYS}" or "{LAST_DAYS}"'
         )
 
 
