@@ -20,7 +20,17 @@ if TYPE_CHECKING:
     from likecal.api.region import Region
     from likecal.api.sensitivity import Sensitivity
     from likecal.errors import LikecalError
-    from likecal.problem.kinds import Binomial, Interval, LogLikelihood, Multinomial, NegativeBinomial, Normal, Poisson
+    from likecal.problem.kinds import (
+        Binomial,
+        Interval,
+        LogLikelihood,
+        LogNormal,
+        Multinomial,
+        NegativeBinomial,
+        Normal,
+        Poisson,
+        Survival,
+    )
     from likecal.simulators.command import Command
     from likecal.simulators.vectorised import Vectorised
     from likecal.studies.study_file import read_study
@@ -32,6 +42,7 @@ __all__ = [
     "Interval",
     "LikecalError",
     "LogLikelihood",
+    "LogNormal",
     "Multinomial",
     "NegativeBinomial",
     "Normal",
@@ -41,6 +52,7 @@ __all__ = [
     "Problem",
     "Region",
     "Sensitivity",
+    "Survival",
     "Vectorised",
     "calibrate",
     "history_match",
@@ -58,6 +70,7 @@ _HOMES = {
     "Interval": "problem.kinds",
     "LikecalError": "errors",
     "LogLikelihood": "problem.kinds",
+    "LogNormal": "problem.kinds",
     "Multinomial": "problem.kinds",
     "NegativeBinomial": "problem.kinds",
     "Normal": "problem.kinds",
@@ -67,6 +80,7 @@ _HOMES = {
     "Problem": "api.problem",
     "Region": "api.region",
     "Sensitivity": "api.sensitivity",
+    "Survival": "problem.kinds",
     "Vectorised": "simulators.vectorised",
     "calibrate": "api.calibrate",
     "history_match": "api.history_match",

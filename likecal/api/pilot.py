@@ -73,7 +73,10 @@ class Pilot(Handle[Trial]):
         >>> pilot.error_for("immune", lam=0.1)
         """
         counts, index = self._cell(target, cell)
-        value = counts.lams[index] if lam is None else counts.replace(lam=lam).lams[index]
+        chosen = counts if lam is None else counts.replace(lam=lam)
+        if "lam" in chosen.estimated:
+            raise LikecalError(f"The λ of {target!r} is estimated. Give one to convert, as in lam=0.1.")
+        value = chosen.lams(self._record.run[target])[index]
         return float(self._unit_error(target, cell) * np.sqrt((1 - value) / value))
 
     def plot(self) -> Any:

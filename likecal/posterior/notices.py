@@ -117,10 +117,11 @@ def _scaled_up(fit: _Fit) -> Iterator[Finding]:
 
 def _small_cohort(fit: _Fit) -> Iterator[Finding]:
     target = fit.target
-    if not (isinstance(target, CountTarget) and target.smoothed):
+    if not (isinstance(target, CountTarget) and target.smoothed) or target.discrepancy is not None:
         return
     cohorts = fit.mean(lambda output: target.counts(output)[1])[target.present]
-    sizes, lams, counts = (part[target.present] for part in (target.size, target.lams, target.estimate * target.size))
+    lams = fit.mean(lambda output: np.broadcast_to(target.lams(output), target.cohorts(output).shape))
+    sizes, lams, counts = (part[target.present] for part in (target.size, lams, target.estimate * target.size))
     ratios = 1 / (cohorts / sizes + (1 - lams) / lams)  # by equation 4, where the simulated values are the observed
     widening = _weighted_median(ratios, np.nan_to_num(counts) + 1e-9)
     if widening > NOISE_OVER_DATA:
@@ -185,7 +186,7 @@ def _running_totals(fit: _Fit) -> Iterator[Finding]:
 
 def _stretches(fit: _Fit) -> Iterator[Finding]:
     target = fit.target
-    correlation = neighbour_correlation(fit.by_run(target.residuals), fit.runs.weights)
+    correlation = neighbour_correlation(fit.by_run(target.misses), fit.runs.weights)
     if correlation:
         rising = not (target.cumulative or (np.diff(target.observed[target.present]) < 0).any())
         remedy = (

@@ -49,7 +49,7 @@ def target_fits(problem: Definition, runs: list[Outputs], weights: Array, matche
         if not target.present.any():
             continue
         outputs = [run[name] for run in runs]
-        residuals = weights @ np.clip(replicate_means(target.residuals, outputs, shares), -1e100, 1e100)
+        residuals = weights @ np.clip(replicate_means(target.misses, outputs, shares), -1e100, 1e100)
         met = matched or not target.hard or weights @ np.isfinite(map_runs(target.log_likelihood, outputs)) > 0.75
         labels = tuple(label for label, present in zip(target.labels, target.present, strict=True) if present)
         fits.append(TargetFit(name=name, labels=labels, residuals=residuals, hard=target.hard, met=bool(met)))

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections import defaultdict
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -9,22 +10,23 @@ import numpy as np
 
 from likecal.arrays import Array, Record
 from likecal.errors import FailedRunError, OutputError
+from likecal.problem.discrepancy import Discrepant, Spacing, spacing_of
 from likecal.problem.labels.keys import as_number
+from likecal.problem.labels.times import Times, times_of
 from likecal.problem.likelihoods import Law
 from likecal.problem.pairs import as_pair, labelled_alike
-from likecal.problem.rules import COUNT, FRACTION, POSITIVE
+from likecal.problem.rules import COUNT, FRACTION, NOT_NEGATIVE, POSITIVE, SHARE, Rule
 from likecal.problem.suppressed import MOST_TERMS, CountRange, count_range
 from likecal.problem.target import Labels, Target
 
-ROUND_OFF, MOST_ROUND_OFF = 1e-5, 0.1  # what a solver is forgiven: a share of a run's largest number, and a count
-SMALL_COHORT = 0.05  # the quantile of the runs' cohorts and dispersions at which history matching sets its bands
+SMALL_COHORT = 0.05  # the quantile of the runs' cohorts, λs and dispersions at which history matching sets its bands
 
 
 class CountTarget(Target):
     """Counts, compared with a simulated cohort that λ in (0, 1] shrinks, or else with expected values."""
 
     counted: ClassVar[tuple[str, ...]] = ("observed",)
-    estimable = ("dispersion",)
+    estimable = ("lam", "dispersion", "discrepancy", "correlation")
     denominators = True
     family = "successes"
     limits = 0.0, 1.0
@@ -39,26 +41,42 @@ class CountTarget(Target):
         expected: bool = False,
         pseudo_count: float = 1.0,
         dispersion: Any = None,
+        discrepancy: Any = None,
+        correlation: Any = None,
         cumulative: bool = False,
     ) -> None:
         self.ranges: dict[int, CountRange] = {}  # of the suppressed cells, whose `observed` is the middle
         super().__init__(observed, labels, align, cumulative)
-        self._require(COUNT.holds(self.observed), "observed", self.observed, COUNT.text)
-        self.lams = self._per_cell("lam", lam, FRACTION)
-        self.lam: float | Array = float(self.lams[0]) if np.size(lam) == 1 else self.lams
+        self._require(COUNT.holds(self.observed), self.counted[0], self.observed, COUNT.text)
+        self.lam = self._as_given("lam", lam, FRACTION)
         self.dispersion = None if dispersion is None else self._numbers_or_input("dispersion", dispersion, POSITIVE)
         self.expected = self._flag("expected", expected) or dispersion is not None
         self.smoothed = not self.expected
         if np.size(pseudo_count) != 1 or not FRACTION.holds(self._vector("pseudo_count", pseudo_count))[0]:
             self._complain(f"pseudo_count must be one number, {FRACTION.text}. For no smoothing, use expected=True")
         self.pseudo_count = float(self._vector("pseudo_count", pseudo_count)[0])
-        if self.expected and (self.pseudo_count < 1 or (self.lams < 1).any()):
+        if self.expected and (self.pseudo_count < 1 or "lam" in self.estimated or np.any(self.lam < 1)):
             self._complain(
                 "expected values are not smoothed, so they have no lam and no pseudo_count. To allow more error, give "
-                "a dispersion: to a Binomial, a Multinomial or a NegativeBinomial"
+                f"a {' or a '.join(name for name in ('dispersion', 'discrepancy') if name in self.options)}"
             )
+        self._read_discrepancy(discrepancy, correlation)
         if self.cumulative:
             self._check_totals()
+
+    def _as_given(self, name: str, value: Any, rule: Rule) -> Any:
+        """As `_numbers_or_input`, but one number stays one."""
+        read = self._numbers_or_input(name, value, rule)
+        return float(read[0]) if np.size(value) == 1 and not isinstance(read, str) else read
+
+    def _read_discrepancy(self, sd: Any, correlation: Any) -> None:
+        if correlation is not None and sd is None:
+            self._complain("the correlation is that of a discrepancy. Give its size too, such as discrepancy=0.2")
+        if np.size(correlation) != 1:
+            self._complain("correlation must be one number, that between neighbours, or the name of an input")
+        rule = POSITIVE if isinstance(sd, str) else NOT_NEGATIVE
+        self.discrepancy = None if sd is None else self._as_given("discrepancy", sd, rule)
+        self.correlation = None if correlation is None else self._as_given("correlation", correlation, SHARE)
 
     @property
     @abstractmethod
@@ -66,7 +84,7 @@ class CountTarget(Target):
         """The denominator of the observations."""
 
     @abstractmethod
-    def _law(self, y: Array, n: Array, dispersion: Array | None) -> Law:
+    def _law(self, y: Array, n: Array, lams: Array, dispersion: Array | None) -> Law:
         """Of each cell's count, given simulated counts that are 0 where there is no observation."""
 
     def _extra_variance(self, value: Array, dispersion: Array) -> Array:
@@ -115,29 +133,46 @@ class CountTarget(Target):
         y, n = self.counts(output)
         return np.where(n > 0, y / np.where(n > 0, n, 1), self.estimate if self.smoothed else 0.0)
 
+    @property
+    def can_reorder(self) -> bool:
+        return super().can_reorder and (self.correlation is None or self._times is not None)
+
+    def lams(self, output: Array) -> Array:
+        """Each cell's λ, which is the run's own if it is estimated."""
+        return np.where(self.present, self._setting("lam", output), 1.0)
+
     def law(self, output: Array) -> Law:
+        """Of each cell's count, before any `discrepancy`."""
         y, n = self.counts(output)
-        return self._law(self._filled(y), self._filled(n), self._dispersions(output))
+        return self._law(self._filled(y), self._filled(n), self.lams(output), self._dispersions(output))
 
     def log_likelihoods(self, output: Array) -> Array:
-        law = self.law(output)
-        cells = law.log_pmf(self._events)
-        for within, where in self._suppressed.items():
-            cells[..., where] = within.log_chance(law.at(where), self._most[where])
-        return cells[..., self.present].sum(-1)
+        if self.discrepancy is None:
+            return self._log_chances(self.law(output))[..., self.present].sum(-1)
+        return self._discrepant(output).log_likelihood(self._log_chances)
 
     def residuals(self, output: Array) -> Array:
-        return self._cell_residuals(self.law(output))[..., self.present]
+        """With a discrepancy they are innovations, and the peak varies a little with the fit."""
+        if self.discrepancy is None:
+            return self._cell_residuals(self.law(output))[..., self.present]
+        return self._discrepant(output).innovations(self._log_chances, self._cell_residuals)[..., self.present]
 
     def scores(self, output: Array, cutoff: float) -> Array:
-        """The signed root deviance, which takes in the variances of the data, the simulator and λ."""
-        return self._cell_residuals(self.law(output))
+        """The signed root deviance, which takes in the variances of the data, the simulator and the discrepancy."""
+        return self._scores_of(self.law(output), self._discrepancies(output))
+
+    def _scores_of(self, law: Law, sd: Array) -> Array:
+        if self.discrepancy is None:
+            return self._cell_residuals(law)
+        alone = Discrepant(law=law, sd=sd, correlation=np.zeros(1), spacing=self._spacing)
+        return alone.innovations(self._log_chances, self._cell_residuals)
 
     def variances(self, output: Array) -> Array:
         """Equation 4 of Oakley and Youngman: p(1 − p) / N, then q(1 − q) / n, then q(1 − q)(1 − λ) / (λn).
 
         p is the observed proportion and q the simulated one. For rates, p(1 − p) becomes p. Expected values have no
-        noise, their discrepancy is what a dispersion adds, and their p is kept half a count from its limits.
+        noise, their discrepancy is what a dispersion adds, and their p is kept half a count from its limits. A
+        `discrepancy` s adds (s q (1 − q))², to first order.
         """
         values, size = self.values(output), np.where(self.size > 0, self.size, np.nan)
         if self.smoothed:
@@ -146,22 +181,32 @@ class CountTarget(Target):
                 self.unit_variance(self.estimate) / size,
                 self.unit_variance(values) / np.where(n > 0, n, 1),
             )
-            discrepancy = simulator * (1 - self.lams) / self.lams
+            discrepancy = simulator * (1 / self.lams(output) - 1)
         else:
             margin = np.minimum(0.5 / size, self.limits[1] / 2)
             data = self.unit_variance(np.clip(self.estimate, margin, self.limits[1] - margin)) / size
             simulator, dispersion = np.zeros_like(values), self._dispersions(output)
             discrepancy = simulator if dispersion is None else self._extra_variance(values, dispersion)
+        discrepancy = discrepancy + (self._discrepancies(output) * self.unit_variance(values)) ** 2
         return np.stack(np.broadcast_arrays(data, simulator, discrepancy), axis=-2)
 
     def draw_discrepancy(self, output: Array, rng: np.random.Generator) -> Array:
         """δ = θ* − y / n, where θ* is drawn given both the shrunken cohort and the counts that were published."""
         seen = ~np.isin(np.arange(len(self.labels)), list(self.ranges))
-        reality = self.law(output).reality(rng, seen * self._events, seen * self._filled(self.size))
+        law = self.law(output)
+        if self.discrepancy is not None:
+            law = self._discrepant(output).drawn_given(self._log_chances, rng)
+        reality = law.reality(rng, seen * self._events, seen * self._filled(self.size))
         return np.where(self.present, reality - self.values(output), np.nan)
 
+    def _new_reality(self, output: Array, rng: np.random.Generator) -> Array:
+        """A draw of the true proportions or rates, with no regard to the data."""
+        nothing = np.zeros(len(self.labels))
+        law = self.law(output) if self.discrepancy is None else self._discrepant(output).drawn(rng)
+        return law.reality(rng, nothing, nothing)
+
     def bands(self, outputs: Array, cutoff: float) -> Array:
-        """For a small cohort among the runs, or a small dispersion, so that the bands are wide enough for most."""
+        """For a small cohort among the runs, and a large error if that is estimated, so that the bands suit most."""
 
         def small(values: Array) -> Array:
             return np.quantile(np.nan_to_num(values).reshape(-1, len(self.labels)), SMALL_COHORT, axis=0)
@@ -169,25 +214,29 @@ class CountTarget(Target):
         sizes = small(self.counts(outputs)[1]) if self.smoothed else np.ones(len(self.labels))
         dispersion = self._dispersions(outputs)
         dispersion = None if dispersion is None else small(dispersion)
-        low, high = (self._edge(sizes, dispersion, score) for score in (-cutoff, cutoff))
+        lams = small(self.lams(outputs))
+        sd = -small(-self._discrepancies(outputs))
+
+        def scores(values: Array) -> Array:
+            law = self._law(self._filled(values * sizes)[None], self._filled(sizes), lams, dispersion)
+            return self._scores_of(law, sd)[0]
+
+        low, high = (self._edge(scores, score) for score in (-cutoff, cutoff))
         sampling = self.unit_variance(self.estimate) / np.maximum(sizes, 1e-300) * self.smoothed
         return np.stack([self.estimate, low, high, sampling])
 
-    def _edge(self, sizes: Array, dispersion: Array | None, score: float) -> Array:
-        """The proportion or rate at which a cohort of these sizes has this score, by bisection."""
+    def _edge(self, scores: Callable[[Array], Array], score: float) -> Array:
+        """The proportion or rate that has this score, by bisection."""
         size = np.where(self.size > 0, self.size, 1)
 
         def value(t: Array) -> Array:
             return t if self.limits[1] == 1 else t / (1 - t) * (self._events + 1) / size
 
-        def scores(t: Array) -> Array:
-            return self._cell_residuals(self._law(self._filled(value(t) * sizes), self._filled(sizes), dispersion))
-
-        low, high = np.zeros(len(sizes)), np.full(len(sizes), 1 - 1e-12)
-        open_side = scores(low) > score if score < 0 else scores(high) < score
+        low, high = np.zeros(len(size)), np.full(len(size), 1 - 1e-12)
+        open_side = scores(value(low)) > score if score < 0 else scores(value(high)) < score
         for _ in range(44):
             middle = (low + high) / 2
-            above = scores(middle) > score
+            above = scores(value(middle)) > score
             low, high = np.where(above, low, middle), np.where(above, middle, high)
         # The smoothing moves the best value a little off the observed one, which must still lie within the band.
         observed, least = self.estimate, 1e-3 / size
@@ -206,7 +255,8 @@ class CountTarget(Target):
         arguments = super().arguments()
         if self.ranges:
             cells = enumerate(self.observed.tolist())
-            arguments["observed"] = np.array([self.ranges[i].text if i in self.ranges else z for i, z in cells], object)
+            texts = [self.ranges[cell].text if cell in self.ranges else count for cell, count in cells]
+            arguments[self.counted[0]] = np.array(texts, object)
         return arguments
 
     def constants(self) -> dict[str, Array]:
@@ -234,6 +284,35 @@ class CountTarget(Target):
         for cell, within in self.ranges.items():
             cells[within].append(cell)
         return {within: np.array(where) for within, where in cells.items()}
+
+    @property
+    def _measures_time(self) -> bool:
+        return self.correlation is not None
+
+    @cached_property
+    def _times(self) -> Times | None:
+        return times_of(self.labels, self.cells.meaning) if self.labelled else None
+
+    @cached_property
+    def _spacing(self) -> Spacing:
+        return spacing_of(self._times, self.present)
+
+    def _discrepancies(self, output: Array) -> Array:
+        return self._filled(np.zeros(1) if self.discrepancy is None else self._setting("discrepancy", output))
+
+    def _discrepant(self, output: Array) -> Discrepant:
+        return Discrepant(
+            law=self.law(output),
+            sd=self._discrepancies(output),
+            correlation=np.zeros(1) if self.correlation is None else self._setting("correlation", output),
+            spacing=self._spacing,
+        )
+
+    def _log_chances(self, law: Law) -> Array:
+        cells = law.log_pmf(self._events)
+        for within, where in self._suppressed.items():
+            cells[..., where] = within.log_chance(law.at(where), self._most[where])
+        return cells
 
     def _cell_residuals(self, law: Law) -> Array:
         cells = law.residual(self._events)
@@ -310,9 +389,6 @@ class CountTarget(Target):
             falls = self._steps(y) < -self._slack(y, n)
             self._refuse(falls, y, "less than the cell before it, but the target has running totals")
         return np.maximum(pair, 0)
-
-    def _slack(self, *parts: Array) -> float:
-        return min(ROUND_OFF * max(float(np.abs(self._filled(part)).max(initial=1)) for part in parts), MOST_ROUND_OFF)
 
 
 def _all_whole(values: Array) -> bool:

@@ -31,6 +31,10 @@ class Law(ABC):
     def reality(self, rng: np.random.Generator, z: Array, size: Array) -> Array:
         """A draw of the true proportion or rate, having seen z in this size, which may be 0."""
 
+    @abstractmethod
+    def shifted(self, error: Array) -> "Law":
+        """With `error` added to the log of the mean rate, or to the logit of the mean proportion."""
+
     def residual(self, z: Array) -> Array:
         """sign(mean − best mean) √(2 (ℓ at the best mean − ℓ))."""
         best, side = self.mode(z)
@@ -57,6 +61,9 @@ class PoissonLaw(Law):
     def reality(self, rng: np.random.Generator, z: Array, size: Array) -> Array:
         return self.rate
 
+    def shifted(self, error: Array) -> Law:
+        return replace(self, rate=self.rate * np.exp(error))
+
 
 @dataclass(frozen=True)
 class NegativeBinomialLaw(Law):
@@ -75,6 +82,9 @@ class NegativeBinomialLaw(Law):
     def reality(self, rng: np.random.Generator, z: Array, size: Array) -> Array:
         shape = self.dispersion + z + np.zeros_like(self.rate)
         return self.rate * rng.gamma(shape) / (self.dispersion + self.rate * size)
+
+    def shifted(self, error: Array) -> Law:
+        return replace(self, rate=self.rate * np.exp(error))
 
 
 @dataclass(frozen=True)
@@ -98,6 +108,9 @@ class GammaPoissonLaw(Law):
     def reality(self, rng: np.random.Generator, z: Array, size: Array) -> Array:
         return rng.gamma(self.a + z) / (self.b + size)
 
+    def shifted(self, error: Array) -> Law:
+        return replace(self, b=self.b * np.exp(-error))
+
 
 @dataclass(frozen=True)
 class BinomialLaw(Law):
@@ -114,6 +127,10 @@ class BinomialLaw(Law):
 
     def reality(self, rng: np.random.Generator, z: Array, size: Array) -> Array:
         return self.p
+
+    def shifted(self, error: Array) -> Law:
+        tilted = self.p * np.exp(error)
+        return replace(self, p=tilted / (tilted + (1 - self.p)))
 
 
 @dataclass(frozen=True)
@@ -146,6 +163,12 @@ class BetaBinomialLaw(Law):
 
     def reality(self, rng: np.random.Generator, z: Array, size: Array) -> Array:
         return rng.beta(np.maximum(self.a + z, TINY), np.maximum(self.b + (size - z), TINY))
+
+    def shifted(self, error: Array) -> Law:
+        """At fixed a + b."""
+        tilted = self.a * np.exp(error)
+        scale = (self.a + self.b) / np.maximum(tilted + self.b, TINY)
+        return replace(self, a=tilted * scale, b=self.b * scale)
 
 
 def dirichlet_multinomial(z: Array, a: Array) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit, logit
 
 from likecal.arrays import Array
 
@@ -28,6 +29,7 @@ POSITIVE = Rule("above 0", 0)
 NOT_NEGATIVE = Rule("a finite number, 0 or more", JUST_BELOW_ZERO)
 COUNT = Rule("a count, 0 or more", JUST_BELOW_ZERO)
 FRACTION = Rule("above 0 and at most 1", 0, 1)
+SHARE = Rule("from 0 to 1", JUST_BELOW_ZERO, 1, logit, expit)
 CORRELATION = Rule("between −1 and 1", -1, 1 - 1e-15, np.arctanh, np.tanh)
 
 

@@ -25,6 +25,7 @@ Labels = Sequence[Any] | None
 NAMED_BY_DATA = "named_by_data"
 LABELS_ARE = "labels_are"
 BARS = "data", "simulator", "discrepancy"
+ROUND_OFF, MOST_ROUND_OFF = 1e-5, 0.1  # what a solver is forgiven: a share of a run's largest number, and a count
 
 
 class Target(ABC):
@@ -105,7 +106,13 @@ class Target(ABC):
     @property
     def _labels_are(self) -> str:
         """What the labels' heading says of them, if that changes the cells."""
-        return self._naming.meaning if changes_cells(self._naming.meaning, self.labels, self.align) else ""
+        align = "interpolate" if self._measures_time and self.align == "match" else self.align
+        return self._naming.meaning if changes_cells(self._naming.meaning, self.labels, align) else ""
+
+    @property
+    def _measures_time(self) -> bool:
+        """Whether the likelihood depends on the distances between the labels."""
+        return False
 
     @property
     def _adds(self) -> bool | None:
@@ -145,7 +152,9 @@ class Target(ABC):
         if (rows == np.arange(len(rows))).all():
             return self
         by_cell = {name: value[rows] for name, value in self.arguments().items() if np.ndim(value) == 1}
-        return self.replace(**by_cell, labels=[self.labels[row] for row in rows], align="match")
+        moved = self.replace(**by_cell, labels=[self.labels[row] for row in rows], align="match")
+        moved._naming = replace(moved._naming, meaning=self._naming.meaning)
+        return moved
 
     @property
     def whole(self) -> bool:
@@ -210,6 +219,10 @@ class Target(ABC):
         There is a column for each observed cell, or fewer. The peak is a function of any input that is estimated.
         """
 
+    def misses(self, output: Array) -> Array:
+        """As `residuals`, but about standard normal under a correct model even if its errors have heavy tails."""
+        return self.residuals(output)
+
     def values(self, output: Array) -> Array:
         """The simulated proportions, rates or numbers: (..., R, K). Running totals are turned into their steps."""
         return self._steps(self.simulated(output))
@@ -242,6 +255,11 @@ class Target(ABC):
         variances = self.variances(outputs).reshape(-1, len(BARS), len(self.labels))
         return dict(zip(BARS, 2 * np.sqrt(variances.mean(0).cumsum(0)), strict=True))
 
+    def bar_ends(self, cells: Array, half_widths: Array) -> Array:
+        """Where error bars of these cells begin and end: (2, cells)."""
+        low, high = self.span
+        return np.clip([low[cells] - half_widths, high[cells] + half_widths], *self.limits)
+
     def fractional_cell(self, output: Array) -> int | None:
         """A cell which suggests that one run gave proportions in place of counts, if there is one."""
         return None
@@ -272,7 +290,9 @@ class Target(ABC):
 
     def constants(self) -> dict[str, Array]:
         """The numbers that go with each cell's observation, for the export."""
-        given = {name: np.asarray(value) for name, value in self.arguments().items() if name != "observed"}
+        given = {
+            name: np.asarray(value) for name, value in self.arguments().items() if name not in ("observed", "events")
+        }
         numbers = {name: value for name, value in given.items() if value.dtype.kind == "f" and value.ndim < 2}
         return {name: np.broadcast_to(value, len(self.labels)) for name, value in numbers.items()}
 
@@ -321,8 +341,12 @@ class Target(ABC):
         """`values` with zero in the cells that have no observation."""
         return np.where(self.present, values, 0.0)
 
-    def _complain(self, complaint: str) -> NoReturn:
-        raise LikecalError(f"{type(self).__name__}: {complaint}.") from None
+    def _slack(self, *parts: Array) -> float:
+        return min(ROUND_OFF * max(float(np.abs(self._filled(part)).max(initial=1)) for part in parts), MOST_ROUND_OFF)
+
+    @classmethod
+    def _complain(cls, complaint: str) -> NoReturn:
+        raise LikecalError(f"{cls.__name__}: {complaint}.") from None
 
     def _flag(self, name: str, value: Any) -> bool:
         if not isinstance(value, bool | np.bool_):

@@ -6,7 +6,11 @@ import numpy as np
 import pandas as pd
 
 from likecal.problem.dates import ORDERS, DateError
+from likecal.problem.kinds import LogNormal, Normal
 from likecal.problem.limits import MAX_CELLS
+from likecal.problem.measurement import detection_limit
+from likecal.problem.target import Target
+from likecal.studies.intervals import check_centres
 from likecal.studies.sections import Section
 from likecal.tables.filters import is_total, refuse_sums
 from likecal.tables.marks import mark_key, suppressed_count
@@ -15,7 +19,8 @@ from likecal.tables.reading import read_table
 from likecal.tables.table import DATE_ORDER, Options, Table, plain_labels, shown_periods
 
 TABLE_KEYS = "file", "sheet", "encoding", "decimal", "where", "exclude", "rows", "fill", "marks", "dates"
-COUNTED = "observed", "trials"
+OBSERVED = "observed", "events"
+COUNTED = *OBSERVED, "trials", "at_risk"
 
 
 def check_numbers(section: Section, key: str, value: Any) -> None:
@@ -24,8 +29,14 @@ def check_numbers(section: Section, key: str, value: Any) -> None:
         section.refuse(f"{key} must be a number or a list of numbers, not {value!r:.60}.{hint}")
 
 
-def from_table(section: Section, given: dict[str, Any], counts: bool) -> dict[str, Any]:
+def is_range(cell: Any) -> bool:
+    """Whether it is a suppressed count, or a measurement beyond a limit."""
+    return isinstance(cell, str) and bool(suppressed_count(cell) or detection_limit(cell))
+
+
+def from_table(section: Section, given: dict[str, Any], kind: type[Target]) -> dict[str, Any]:
     """Text names a column, a list of texts names the columns of a wide table, and numbers stand as they are."""
+    counts = bool(kind.counted)
     label = given.get("labels") if isinstance(given.get("labels"), str) else None
     named = {key: names for key in given if key != "labels" and (names := _named(section, key, given[key]))}
     if not named or "interval" in given.keys() - named.keys():
@@ -45,8 +56,12 @@ def from_table(section: Section, given: dict[str, Any], counts: bool) -> dict[st
             low, high = zip(*map(table.intervals, names), strict=True)
             del values[key]
             values["low"], values["high"] = _row_by_row(low, across), _row_by_row(high, across)
+            for name in names if issubclass(kind, Normal) else ():
+                check_centres(table, name, logarithmic=kind is LogNormal)
         elif counts and key in COUNTED:
-            values[key] = _row_by_row([table.counts(name, suppressed=key == "observed") for name in names], across)
+            values[key] = _row_by_row([table.counts(name, suppressed=key in OBSERVED) for name in names], across)
+        elif key == "observed":
+            values[key] = _row_by_row(list(map(table.measurements, names)), across)
         else:
             values[key] = _row_by_row(list(map(table.numbers, names)), across)
     rows = None if label is None else table.labels(label)
@@ -71,7 +86,7 @@ def _named(section: Section, key: str, value: Any) -> list[str]:
     items = value if isinstance(value, list) else [value]
     if all(isinstance(item, str) for item in items):
         return items
-    check_numbers(section, key, [item for item in items if key != "observed" or not suppressed_count(item)])
+    check_numbers(section, key, [item for item in items if key not in OBSERVED or not is_range(item)])
     return []
 
 

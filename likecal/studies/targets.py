@@ -10,10 +10,9 @@ from likecal.errors import LikecalError, did_you_mean
 from likecal.problem.kinds import TARGET_KINDS
 from likecal.problem.labels.headings import MEANINGS, meaning_of
 from likecal.problem.labels.keys import label_text, shown
-from likecal.problem.suppressed import count_range
 from likecal.problem.target import LABELS_ARE, Target
 from likecal.studies.sections import Section
-from likecal.studies.table_keys import TABLE_KEYS, check_numbers, from_table, open_table
+from likecal.studies.table_keys import OBSERVED, TABLE_KEYS, check_numbers, from_table, is_range, open_table
 
 BOUNDS = "low", "high"
 InputNames = Callable[[], Collection[str]]
@@ -24,6 +23,7 @@ def read_target(section: Section, inputs: InputNames) -> Target:
         every = [key for kind in TARGET_KINDS.values() for key in _keys(kind)]
         section.allow(["likelihood", "interval", LABELS_ARE, *every, *TABLE_KEYS])
     name = section.need("likelihood", str).strip().lower().replace(" ", "_").replace("-", "_")
+    name = name.replace("log_normal", "lognormal")
     if name not in TARGET_KINDS:
         section.refuse(f"there is no likelihood {name!r}. {did_you_mean(name, TARGET_KINDS)}")
     kind = TARGET_KINDS[name]
@@ -65,7 +65,7 @@ def _keys(make: Callable[..., Target]) -> dict[str, bool]:
 
 def _is_option(kind: type[Target], key: str, value: Any) -> bool:
     """Whether a key is about the whole target, so that it is never a column."""
-    return key in kind.options and (key != "dispersion" or isinstance(value, int | float))
+    return key in kind.options and (key not in ("dispersion", "discrepancy") or isinstance(value, int | float))
 
 
 def _tabled(section: Section, kind: type[Target], given: dict[str, Any], inputs: InputNames) -> dict[str, Any]:
@@ -74,7 +74,7 @@ def _tabled(section: Section, kind: type[Target], given: dict[str, Any], inputs:
     rest = {key: value for key, value in given.items() if key not in texts}
     named = {key: text for key, text in texts.items() if text in inputs() and not _has_column(section, rest, text)}
     columns = {key: value for key, value in given.items() if key not in named}
-    return from_table(section, columns, counts=bool(kind.counted)) | named
+    return from_table(section, columns, kind) | named
 
 
 def _has_column(section: Section, given: dict[str, Any], column: str) -> bool:
@@ -94,13 +94,9 @@ def _check_inline(section: Section, kind: type[Target], given: dict[str, Any], i
             if value not in inputs():
                 hint = f"{did_you_mean(value, inputs())} To name a column, give a `file`."
                 section.refuse(f"{key} = {value!r} is no input. {hint}")
-        elif key == "observed" and kind.counted:
+        elif key in OBSERVED:
             cells = value if isinstance(value, list) else [value]
-            if not all(map(_is_count_cell, cells)):
+            if not all(type(cell) in (int, float) or is_range(cell) for cell in cells):
                 check_numbers(section, key, value)
         elif key != "labels":
             check_numbers(section, key, value)
-
-
-def _is_count_cell(cell: Any) -> bool:
-    return type(cell) in (int, float) or (isinstance(cell, str) and count_range(cell) is not None)

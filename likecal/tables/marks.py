@@ -70,8 +70,8 @@ def why_not(cell: str, counts: bool) -> str:
         )
     if re.fullmatch(r"[<>≤≥].*|[\d.,]+ ?[-–] ?[\d.,]+", cell):
         return (
-            "is a range. Only observed counts can be given so, in whole numbers; give any other range as the `low` "
-            "and `high` of an interval target"
+            "is a range. Only observed counts can be given so, in whole numbers, and measurements beyond a limit, such "
+            "as <2.5; give any other range as the `low` and `high` of an interval target"
         )
     if cell == UNCALCULATED:
         return "has no value. Open the workbook in a spreadsheet, recalculate it and save it"

@@ -13,6 +13,7 @@ from likecal.arrays import Array
 from likecal.errors import LikecalError
 from likecal.problem.dates import DateError, iso_dates
 from likecal.problem.labels.keys import without_notes
+from likecal.problem.measurement import split_limit
 from likecal.tables import marks, numerals
 from likecal.tables.columns import folded
 from likecal.tables.grids import Grid, PeriodCell, Row, as_written, caution
@@ -108,6 +109,13 @@ class Table:
                     row, column, 'is not a count. Add decimal = "." or decimal = "," to say what its mark means'
                 )
         return [text or value for text, value in zip(ranges, values.tolist(), strict=True)]
+
+    def measurements(self, column: str) -> list[float | str]:
+        """As `numbers`, but with text such as "<2.5" for a value beyond a limit of detection."""
+        cells = self._meanings(column)
+        parts = [(isinstance(cell, str) and split_limit(cell)) or ("", cell) for cell in cells]
+        values = self._measures(column, [number for _, number in parts], counts=False).tolist()
+        return [f"{sign}{value!r}" if sign else value for (sign, _), value in zip(parts, values, strict=True)]
 
     def intervals(self, column: str) -> tuple[Array, Array]:
         """The two ends of cells such as [0.1, 0.19] or 120 [90 - 150]."""

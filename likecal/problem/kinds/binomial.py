@@ -20,7 +20,7 @@ class Binomial(CountTarget):
     ----------
     observed, trials : number, list or Series
         They need not be whole. An observation may be NaN if it is missing, or a range such as "<10" or "1-4".
-    lam : number or list
+    lam : number, list or an input's name
         λ in (0, 1], for all cells or for each. A smaller one allows the model more error.
     labels : list, optional
         A name for each cell. By default, those of `observed`.
@@ -31,6 +31,10 @@ class Binomial(CountTarget):
         The simulator returns the proportion p itself, and nothing is smoothed.
     dispersion : number, list or an input's name, optional
         k, for counts that vary more than binomial ones: the true proportion is Beta(kp, k(1 − p)). Implies `expected`.
+    discrepancy : number, list or an input's name, optional
+        The sd of an error e by which the model may be out: e is added to the logit of its proportion.
+    correlation : number or an input's name, optional
+        ρ, from 0 to 1: that of e in neighbouring cells, by their times if the labels are times. 1 is one common bias.
     pseudo_count : number
         c in (0, 1].
     cumulative : bool
@@ -42,11 +46,16 @@ class Binomial(CountTarget):
     >>> weighted = lc.Binomial(31.4, 212.7, expected=True)
     """
 
-    kind, fields, counted, unit = "binomial", ("observed", "trials", "lam"), ("observed", "trials"), "proportion"
+    kind = "binomial"
+    fields = ("observed", "trials", "lam")
+    counted = ("observed", "trials")
+    unit = "proportion"
     options: ClassVar = {
         "align": "match",
         "expected": False,
         "dispersion": None,
+        "discrepancy": None,
+        "correlation": None,
         "pseudo_count": 1.0,
         "cumulative": False,
     }
@@ -61,6 +70,8 @@ class Binomial(CountTarget):
         align: str = "match",
         expected: bool = False,
         dispersion: Any = None,
+        discrepancy: Any = None,
+        correlation: Any = None,
         pseudo_count: float = 1.0,
         cumulative: bool = False,
     ) -> None:
@@ -71,12 +82,16 @@ class Binomial(CountTarget):
             lam=lam,
             expected=expected,
             dispersion=dispersion,
+            discrepancy=discrepancy,
+            correlation=correlation,
             pseudo_count=pseudo_count,
             cumulative=cumulative,
         )
-        self.trials, self.paired = self._per_cell("trials", trials, COUNT), self.smoothed
+        count_name, trials_name = self.counted
+        self.trials = self._per_cell(trials_name, trials, COUNT)
+        self.paired = self.smoothed
         self._fit_ranges()
-        self._require(self.observed <= self.trials, "observed", self.observed, "no more than trials")
+        self._require(self.observed <= self.trials, count_name, self.observed, f"no more than {trials_name}")
         if (self.trials == np.round(self.trials))[self.present].all():
             self._refuse_proportions()
         if self.cumulative:
@@ -118,13 +133,14 @@ class Binomial(CountTarget):
         self._refuse(y > n + self._slack(y, n), y, over)
         return np.stack([np.where(pair[0] > pair[1], pair[1], pair[0]), pair[1]])
 
-    def _law(self, y: Array, n: Array, dispersion: Array | None) -> Law:
-        return proportion_law(self, self._filled(self.size), y, n, dispersion)
+    def _law(self, y: Array, n: Array, lams: Array, dispersion: Array | None) -> Law:
+        return proportion_law(self, self._filled(self.size), y, n, lams, dispersion)
 
     def replicate(self, output: Array, rng: np.random.Generator) -> Array:
         """Trials that are not whole are rounded for the draw, which is then scaled back."""
-        nothing, trials = np.zeros(len(self.labels)), self._filled(self.trials)
-        chances, whole = self.law(output).reality(rng, nothing, nothing), np.maximum(np.round(trials), trials > 0)
+        trials = self._filled(self.trials)
+        chances = self._new_reality(output, rng)
+        whole = np.maximum(np.round(trials), trials > 0)
         if not self.cumulative:
             drawn = rng.binomial(whole.astype(np.int64), chances)
         else:
@@ -135,10 +151,12 @@ class Binomial(CountTarget):
         return np.minimum(self._totals(drawn * (trials / np.maximum(whole, 1))), trials)
 
 
-def proportion_law(target: CountTarget, trials: Array, y: Array, n: Array, dispersion: Array | None) -> Law:
+def proportion_law(
+    target: CountTarget, trials: Array, y: Array, n: Array, lams: Array, dispersion: Array | None
+) -> Law:
     """Of a count out of `trials`, given y out of n from the simulator."""
     if target.smoothed:
-        lams, least = np.nan_to_num(target.lams), target.pseudo_count
+        least = target.pseudo_count
         return BetaBinomialLaw(trials, least + lams * y, least + lams * (n - y), least)
     p = np.minimum(y / np.where(n > 0, n, 1), 1)
     if dispersion is None:

@@ -21,7 +21,7 @@ class Multinomial(CountTarget):
     ----------
     observed : list or Series
         It need not be whole. A class whose observation is NaN is left out of the data and of the output.
-    lam : number
+    lam : number or an input's name
         λ in (0, 1]. A smaller one allows the model more error.
     labels : list, optional
         A name for each class. By default, those of `observed`.
@@ -46,7 +46,7 @@ class Multinomial(CountTarget):
     def __init__(
         self,
         observed: Any,
-        lam: float = 1.0,
+        lam: Any = 1.0,
         *,
         labels: Labels = None,
         align: str = "match",
@@ -105,14 +105,14 @@ class Multinomial(CountTarget):
         y = self._read_cells(value, remarks).values
         return self._checked(y, np.zeros_like(y))[0]
 
-    def _law(self, y: Array, n: Array, dispersion: Array | None) -> Law:
+    def _law(self, y: Array, n: Array, lams: Array, dispersion: Array | None) -> Law:
         """Each class against all the others together."""
-        return proportion_law(self, self._filled(self.size), y, n, dispersion)
+        return proportion_law(self, self._filled(self.size), y, n, lams, dispersion)
 
     def _masses(self, output: Array) -> Array:
         """The Dirichlet's parameters; or, if there is none, the shares."""
         if self.smoothed:
-            return self._filled(self.pseudo_count + self.lams[0] * output)
+            return self._filled(self.pseudo_count + self.lams(output) * self.simulated(output))
         shares, dispersion = self.values(output), self._dispersions(output)
         return self._filled(shares if dispersion is None else np.maximum(dispersion * shares, TINY))
 

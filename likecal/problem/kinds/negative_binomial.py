@@ -26,6 +26,10 @@ class NegativeBinomial(EventTarget):
     align : "match", "interpolate" or "sum"
         How a labelled output meets the labels: cell for cell; at each time, between the output's own; or summed over
         the interval up to each time, or over each age band.
+    discrepancy : number, list or an input's name, optional
+        The sd of an error e by which the model may be out: its rates by a factor exp(e).
+    correlation : number or an input's name, optional
+        ρ, from 0 to 1: that of e in neighbouring cells, by their times if the labels are times. 1 is one common bias.
     cumulative : bool
         The data and the output are running totals, and each rise is negative binomial.
 
@@ -36,7 +40,7 @@ class NegativeBinomial(EventTarget):
     """
 
     kind, fields = "negative_binomial", ("observed", "dispersion", "exposure")
-    options: ClassVar = {"align": "match", "cumulative": False}
+    options: ClassVar = {"align": "match", "discrepancy": None, "correlation": None, "cumulative": False}
 
     def __init__(
         self,
@@ -46,13 +50,24 @@ class NegativeBinomial(EventTarget):
         *,
         labels: Labels = None,
         align: str = "match",
+        discrepancy: Any = None,
+        correlation: Any = None,
         cumulative: bool = False,
     ) -> None:
         if dispersion is None:
             self._complain("it needs a dispersion: a number, or the name of an input")
-        super().__init__(observed, exposure, labels, align=align, dispersion=dispersion, cumulative=cumulative)
+        super().__init__(
+            observed,
+            exposure,
+            labels,
+            align=align,
+            dispersion=dispersion,
+            discrepancy=discrepancy,
+            correlation=correlation,
+            cumulative=cumulative,
+        )
 
-    def _law(self, y: Array, n: Array, dispersion: Array | None) -> Law:
+    def _law(self, y: Array, n: Array, lams: Array, dispersion: Array | None) -> Law:
         assert dispersion is not None
         rate = y / np.where(n > 0, n, np.inf)
         return NegativeBinomialLaw(

@@ -47,8 +47,7 @@ class EventTarget(CountTarget):
         return super().arguments() | ({"exposure": None} if self._plain else {})
 
     def replicate(self, output: Array, rng: np.random.Generator) -> Array:
-        nothing = np.zeros(len(self.labels))
-        expected = self._filled(self.exposure) * self.law(output).reality(rng, nothing, nothing)
+        expected = self._filled(self.exposure) * self._new_reality(output, rng)
         return self._totals(rng.poisson(np.minimum(expected, LARGEST_MEAN)))
 
 
@@ -64,7 +63,7 @@ class Poisson(EventTarget):
         It need not be whole. An observation may be NaN if it is missing, or a range such as "<10" or "1-4".
     exposure : number, list or Series, optional
         Person-years or the like. Leave it out for plain counts.
-    lam : number or list
+    lam : number, list or an input's name
         λ in (0, 1], for all cells or for each. A smaller one allows the model more error.
     labels : list, optional
         A name for each cell. By default, those of `observed`.
@@ -73,6 +72,10 @@ class Poisson(EventTarget):
         the interval up to each time, or over each age band.
     expected : bool
         The simulator returns the rate itself, or the expected count, and nothing is smoothed.
+    discrepancy : number, list or an input's name, optional
+        The sd of an error e by which the model may be out: its rates by a factor exp(e).
+    correlation : number or an input's name, optional
+        ρ, from 0 to 1: that of e in neighbouring cells, by their times if the labels are times. 1 is one common bias.
     pseudo_count : number
         c in (0, 1].
     cumulative : bool
@@ -82,10 +85,18 @@ class Poisson(EventTarget):
     --------
     >>> incidence = lc.Poisson([12, 30], exposure=[8200, 7900], lam=0.5)
     >>> deaths = lc.Poisson([12, "<10", "1-4"], expected=True)
+    >>> cases = lc.Poisson([41, 56, 80, 77], expected=True, discrepancy=0.2, correlation=0.85)
     """
 
     kind, fields = "poisson", ("observed", "exposure", "lam")
-    options: ClassVar = {"align": "match", "expected": False, "pseudo_count": 1.0, "cumulative": False}
+    options: ClassVar = {
+        "align": "match",
+        "expected": False,
+        "discrepancy": None,
+        "correlation": None,
+        "pseudo_count": 1.0,
+        "cumulative": False,
+    }
 
     def __init__(
         self,
@@ -96,6 +107,8 @@ class Poisson(EventTarget):
         labels: Labels = None,
         align: str = "match",
         expected: bool = False,
+        discrepancy: Any = None,
+        correlation: Any = None,
         pseudo_count: float = 1.0,
         cumulative: bool = False,
     ) -> None:
@@ -106,14 +119,16 @@ class Poisson(EventTarget):
             align=align,
             lam=lam,
             expected=expected,
+            discrepancy=discrepancy,
+            correlation=correlation,
             pseudo_count=pseudo_count,
             cumulative=cumulative,
         )
 
-    def _law(self, y: Array, n: Array, dispersion: Array | None) -> Law:
+    def _law(self, y: Array, n: Array, lams: Array, dispersion: Array | None) -> Law:
         """With no simulated exposure the Gamma is improper, so its rate has a tiny floor."""
         exposure = np.where(self.present, self.exposure, 1.0)
         if self.expected:
             return PoissonLaw(exposure, y / np.where(n > 0, n, np.inf))
-        rate = np.where(self.present, np.maximum(self.lams * n, 1e-12 * exposure), 1.0)
-        return GammaPoissonLaw(exposure, self.pseudo_count + self._filled(self.lams * y), rate, self.pseudo_count)
+        rate = np.where(self.present, np.maximum(lams * n, 1e-12 * exposure), 1.0)
+        return GammaPoissonLaw(exposure, self.pseudo_count + lams * y, rate, self.pseudo_count)

@@ -34,8 +34,7 @@ def series_panel(axes: "Axes", target: Target, times: Times, table: pd.DataFrame
     x, table = times.points[order], table.iloc[order]
     x = dates.date2num(EPOCH) + x if times.dated else x
     least, most = (end[order] for end in target.span)
-    reach = table["discrepancy"].to_numpy()
-    ends = np.clip([least - reach, most + reach], *target.limits)
+    ends = target.bar_ends(order, table["discrepancy"].to_numpy())
     scale = Scale.around(np.r_[ends.ravel(), table["low"], table["high"]])
     allowed = axes.fill_between(x, *np.clip(ends, scale.low, scale.high), color=ALLOWED, linewidth=0)
     band = axes.fill_between(x, table["low"], table["high"], color=RED, alpha=0.3, linewidth=0)

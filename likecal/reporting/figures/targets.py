@@ -187,9 +187,8 @@ def _panel(axes: "Axes", part: pd.DataFrame, target: Target) -> tuple[Any, Any]:
 
     x, observed, simulated = np.arange(len(part)), part["observed"].to_numpy(), part["simulated"].to_numpy()
     cells = {label: cell for cell, label in enumerate(target.labels)}
-    below, above = (end[part["cell"].map(cells)] - target.estimate[part["cell"].map(cells)] for end in target.span)
-    ends = {name: np.array([observed + below - part[name], observed + above + part[name]]) for name in BARS}
-    ends = {name: np.clip(pair, *target.limits) for name, pair in ends.items()}
+    shown = part["cell"].map(cells).to_numpy()
+    ends = {name: target.bar_ends(shown, part[name].to_numpy()) for name in BARS}
     spread = part[["low", "high"]].to_numpy().T if "low" in part else np.array([simulated, simulated])
     reach = np.r_[ends["discrepancy"].ravel(), spread.ravel()]
     scale = _scale(observed, reach[np.isfinite(reach)])
@@ -204,7 +203,7 @@ def _panel(axes: "Axes", part: pd.DataFrame, target: Target) -> tuple[Any, Any]:
     slack = 0.5 + max(FEWEST_PLACES - len(part), 0) / 2
     axes.set(xlim=(-slack, len(part) - 1 + slack), ylabel=target.unit)
     axes.tick_params("x", length=0)
-    exact = np.where((below == 0) & (above == 0), observed, np.nan)  # a range is drawn as its bar alone
+    exact = np.where(np.equal(*target.span)[shown], observed, np.nan)  # a range is drawn as its bar alone
     seen = dots(axes, left, exact, "white", size, markeredgecolor=INK, markeredgewidth=0.8)
     return seen, dots(axes, right, np.maximum(simulated, scale.low), RED, size, "D")
 
