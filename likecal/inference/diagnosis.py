@@ -1,4 +1,4 @@
-"""What the policy is told. These are measurements: the thresholds are all in the policy."""
+"""What the policy is told. These are measurements, and it decides what follows from them."""
 
 from dataclasses import dataclass
 

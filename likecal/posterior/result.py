@@ -81,9 +81,10 @@ class Result:
 
     @property
     def can_emulate(self) -> bool:
-        at_hand = self.stored is not None or not isinstance(self.problem.prior, StoredJointPrior)
+        if self.stored is not None:
+            return True
         wanted = self.study.settings.mean != "constant" or self.study.basis == "emulator" or not self.runs_used
-        if not (at_hand and wanted and self.cases.can_check):
+        if not wanted or isinstance(self.problem.prior, StoredJointPrior) or not self.cases.can_check:
             return False
         return policy.method_to_check(self.cases).fit_to_check is not None
 

@@ -122,3 +122,14 @@ def test_a_prediction_follows_a_file_that_its_simulator_reads(tmp_path):
         prices.write_text(str(price))
         table = posterior.predict(lambda x, rng: {"cost": float(prices.read_text())}, draws=8)
         assert (table["cost"] == price).all()
+
+
+def test_a_resumed_job_with_ignored_failures_equals_an_unbroken_one(tmp_path):
+    def simulate(x, rng):
+        return None if rng.random() < 0.5 * x["a"] else {"y": x["a"]}
+
+    problem = lc.Problem(simulate, {"a": (0, 1)}, {"y": lc.Normal(0.5, 0.1)})
+    options = {"seed": 1, "basis": "runs", "failures": "ignore"}
+    while len(runs := (exchange := lc.AskTell(problem, tmp_path, 60, **options)).ask()):
+        exchange.tell({run.id: simulate({"a": run.a}, np.random.default_rng(run.seed)) for run in runs.itertuples()})
+    assert np.array_equal(lc.load(tmp_path).weights, lc.calibrate(problem, 60, **options).weights)
