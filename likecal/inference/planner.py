@@ -47,7 +47,7 @@ class CalibrationPlanner:
         self._reported = reported
         reweighted = problem is not study.problem
         self._scenarios = [] if reweighted else list(scenario_problems(problem, study.scenarios).values())
-        self._front = Front(study, [problem] if reweighted else self._scenarios)
+        self._front = Front(replace(study, problem=problem), self._scenarios)
         self._weights: Weights | None = None
 
     def __call__(self, history: History) -> Plan | None:
