@@ -25,6 +25,7 @@ from likecal.inference.study import BASES, FAILURES, TRACK, Study
 from likecal.matching.result import Match, load_region
 from likecal.posterior.result import Result, kept, with_stored
 from likecal.problem.definition import Definition, checked_problem, describe_problem, missing_notes, read_again
+from likecal.problem.rereading import MissingCellsError, Rereader, same_cells
 from likecal.problem.revision import scenario_problems
 from likecal.runs.job import Execution, Job, open_job, read_store
 from likecal.runs.run_tables import history_from_table
@@ -120,11 +121,7 @@ def load(store: PathLike, problem: Problem | None = None) -> Any:
     if stored.track != TRACK:
         return wrapped(Region, load_region(store, given))
     if given is not None:
-        old, new = (
-            {"problem": as_stored(describe_problem(p)), "seed": 0, "settings": {}} for p in (stored.problem, given)
-        )
-        if changes := breaking_changes(old, new, stored.history.runs):
-            raise LikecalError(f"The runs in {store} were made for another problem: {'; '.join(changes)}.")
+        _check_same(stored.problem, given, store)
     known = replace(given, targets=stored.problem.targets, new_prior=None) if given else stored.problem
     aims = stored.records.get("aims", {})
     known = replace(known, ignores_failures=aims.get("failures") == "ignore")
@@ -139,6 +136,24 @@ def load(store: PathLike, problem: Problem | None = None) -> Any:
         budget=max(aims.get("budget", 0), stored.history.spent + stored.pending),
     )
     return wrapped(Posterior, _result(study, stored.history, stored.records.get("checked")))
+
+
+def _check_same(stored: Definition, given: Definition, store: PathLike) -> None:
+    """The posterior is that of the stored data, so other data must not pass unremarked."""
+    old, new = ({"problem": as_stored(describe_problem(p)), "seed": 0, "settings": {}} for p in (stored, given))
+    if changes := breaking_changes(old, new):
+        raise LikecalError(f"The runs in {store} were made for another problem: {'; '.join(changes)}.")
+    for name, target in given.targets.items():
+        if not same_cells(stored.targets[name], target):
+            other = "cells"
+        elif not np.array_equal(stored.targets[name].observed, target.observed, equal_nan=True):
+            other = "observations"
+        else:
+            continue
+        log.warning(
+            f"This is the posterior of the data in {store}, and the problem has other {other} for {name!r}. To take "
+            "those, resume the calibration with that problem, or use reweight(observed=)."
+        )
 
 
 def _result(study: Study, history: History, checked: Record | None) -> Result:
@@ -254,10 +269,16 @@ def _runs_of(region: Match | None, problem: Definition) -> History:
         raise LikecalError(f"region must come from history_match or load, not {region!r:.60}.")
     if not alike(as_stored(region.problem.prior.describe()), as_stored(problem.prior.describe()), 1e-6):
         raise LikecalError("The region was matched under other priors. Use the same ones, or leave the region out.")
+    reader = Rereader(region.problem.targets, problem)
+    try:
+        history = reader.history(region.history)
+    except MissingCellsError as error:
+        raise LikecalError(f"The region was matched to other data: {error}. Match again, or leave it out.") from None
+    held = replace(region.problem, targets=region.problem.targets | reader.changed)
     batches = []
-    for batch in region.history.batches:
+    for batch in history.batches:
         runs = tuple(
-            replace(run, outputs=run.outputs and read_again(problem, region.problem, run.outputs, inputs))
+            replace(run, outputs=run.outputs and read_again(problem, held, run.outputs, inputs))
             for run, inputs in zip(batch.runs, map(problem.prior.mapping, batch.plan.inputs), strict=True)
         )
         batches.append(Batch(Plan("import", batch.plan.cube, batch.plan.inputs), runs))

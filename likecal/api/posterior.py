@@ -164,7 +164,8 @@ class Posterior(Handle[Result]):
         priors : mapping or pm.Model, optional
             New priors for some or all of the inputs. They cannot reach beyond the old ones.
         observed : mapping, optional
-            Revised observations by target, or a whole new target of the same kind.
+            Revised observations by target, or a whole new target of the same kind. With labels they may have new
+            cells, such as another week, if the simulator's output had those.
         without : str or list of str
             Targets to leave out.
 

@@ -18,6 +18,7 @@ from likecal.matching.emulators.variance import replicates_of
 from likecal.matching.nest import Nest
 from likecal.matching.wave import MatchSettings
 from likecal.problem.definition import Definition, restore_targets
+from likecal.problem.rereading import Rereader
 from likecal.store.reading import read_store
 
 
@@ -183,4 +184,5 @@ def load_region(store: PathLike, problem: Definition | None = None) -> Match:
         )
     prior = (problem or stored.problem).prior
     matched = Definition(problem.simulator if problem else None, prior, restore_targets(record["targets"]))
-    return restore_region(record, matched, stored.history)
+    history = Rereader(stored.problem.targets, matched).history(stored.history)  # the table may have changed since
+    return restore_region(record, matched, history)

@@ -1,8 +1,9 @@
 """What a calibration has found."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -29,10 +30,13 @@ from likecal.posterior.verdict import beyond_finishing, misfit, of_failures, of_
 from likecal.posterior.weighted_runs import WeightedRuns, summarise, weighted_runs
 from likecal.problem.definition import Definition
 from likecal.problem.joint import StoredJointPrior
+from likecal.problem.rereading import FOR_LATER, MissingCellsError, Rereader, dropped_notes
 from likecal.problem.revision import aim_of
 from likecal.problem.target import cell_names
 from likecal.runs.job import Execution, Job, open_job
 from likecal.seeds import generator
+
+log = logging.getLogger("likecal")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +47,7 @@ class Result:
     problem: Definition
     history: History
     stored: Checked | None = None  # for this problem and these runs
+    first: Study | None = None  # as the store knows it, if the runs have since been read again for other cells
 
     @cached_property
     def cases(self) -> Cases:
@@ -181,21 +186,39 @@ class Result:
             tables.append(pd.DataFrame(cells, columns=cell_names(name, cells.shape[1:], target.labels)))
         return pd.concat(tables, axis=1)
 
+    @property
+    def original(self) -> Definition:
+        """The problem before any reweighting."""
+        return (self.first or self.study).problem
+
     def under(self, problem: Definition) -> "Result":
-        """The same runs, weighted for another problem."""
-        return Result(self.study, problem, self.history)
+        """The same runs, weighted for another problem. Where its data have other cells, they are read again."""
+        held = self.study.problem
+        named = {name: target for name, target in self.problem.targets.items() if not held.targets[name].labelled}
+        reader = Rereader(held.targets | named, problem)  # an earlier reweighting may have brought labels
+        history = _read_by(reader, self.history)
+        for note in dropped_notes(self.problem.targets, problem.targets):
+            log.warning(note)
+        if not reader.changed:
+            return Result(study=self.study, problem=problem, history=self.history, first=self.first)
+        study = replace(self.study, problem=replace(held, targets=held.targets | reader.changed))
+        return Result(study=study, problem=problem, history=history, first=self.first or self.study)
 
     def extended(self, budget: int, how: Execution) -> "Result":
-        """After `budget` more runs, drawn for this result's own problem."""
+        """After `budget` more runs, drawn for this result's own problem. A store keeps them for its own targets."""
         study = self.study
         if study.problem.simulator is None:
             raise LikecalError("There is no simulator to run. Use load(store, problem), or ask and tell.")
-        with open_job(study.problem, study.store, TRACK, study.seed, study.settings.describe()) as job:
+        held = self.original if study.store else study.problem
+        wanted = replace(held, targets=study.problem.targets | self.problem.targets)
+        as_here = partial(_read_by, Rereader(held.targets, wanted, blanks_fail=True))
+        with open_job(held, study.store, TRACK, study.seed, study.settings.describe()) as job:
             if not len(job.history):
-                job.adopt(self.history)
+                job.adopt(Rereader(study.problem.targets, held).history(self.history))
             total = job.history.spent + budget
-            history = job.drive(CalibrationPlanner(study, self.problem, total), how, total)
-            result = Result(study, self.problem, history)
+            planner = CalibrationPlanner(study, self.problem, total)
+            history = as_here(job.drive(lambda so_far: planner(as_here(so_far)), how, total))
+            result = Result(study=study, problem=self.problem, history=history, first=self.first)
             return kept(result, job) if self.problem is study.problem else result
 
     @property
@@ -223,7 +246,7 @@ class Result:
     def shortfalls(self) -> list[str]:
         if self.basis == "runs":
             return self._weights_shortfalls
-        elsewhere = self.checked.ess < RELIABLE_ESS and aim_of(self.problem) != aim_of(self.study.problem)
+        elsewhere = self.checked.ess < RELIABLE_ESS and aim_of(self.problem) != aim_of(self.original)
         return [
             *beyond_old_prior(self.problem, self.sample),
             *["too few of them lie where they are needed"] * elsewhere,
@@ -271,7 +294,7 @@ class Result:
         if self.shortfalls:
             short = self.basis == "emulator" and self.ess < RELIABLE_ESS
             more = self.checked.runs_to_add(self.goal) if short else None
-            advice = extension_advice(self.study.problem, self.problem, self.runs_used, more)
+            advice = extension_advice(self.original, self.problem, self.runs_used, more)
             text = f"The runs were drawn for other settings, and do not cover these: {'; '.join(self.shortfalls)}."
             findings.insert(0, Finding(f"{text} {advice}", blocking=True))
         return findings
@@ -290,6 +313,16 @@ class Result:
             "by the checked emulator" if self.basis == "emulator" else f"by their weights, Pareto k {self.pareto_k:.2f}"
         )
         return f"Posterior, {verdict}: ESS {self.ess:.0f} from {runs}, {basis}"
+
+
+def _read_by(reader: Rereader, history: History) -> History:
+    try:
+        return reader.history(history)
+    except MissingCellsError as error:
+        raise LikecalError(
+            f"The runs cannot serve for these data: {error}. To fit them, calibrate again. {FOR_LATER}. To leave a "
+            "cell out, keep its label and make it NaN."
+        ) from None
 
 
 def _fits_of(runs: WeightedRuns) -> list[TargetFit]:

@@ -25,6 +25,7 @@ from likecal.problem.marginals import restore_marginal
 from likecal.problem.other_outputs import OWN, other_outputs
 from likecal.problem.prior import IndependentPrior, Prior
 from likecal.problem.target import Target, log_mean
+from likecal.problem.whole_outputs import WHOLE, as_whole, packed
 
 REMARKS = f"{OWN}remarks"  # the output in which a run keeps any doubts about how its labels were read
 SOURCES = f"{OWN}sources."  # and a target's name: what its traced cells were held against
@@ -122,8 +123,8 @@ def check_estimated(prior: Prior, targets: Mapping[str, Target]) -> None:
 def read_outputs(problem: Definition, given: Any, inputs: Mapping[str, Any] | None = None) -> Outputs:
     """What a simulator returned, checked, with the targets' outputs in standard form.
 
-    Other outputs are kept if they are arrays of numbers or of text. Raises FailedRunError for None or NaN, and
-    OutputError for anything that cannot be right.
+    Those that have labels are also kept whole. Other outputs are kept if they are arrays of numbers or of text.
+    Raises FailedRunError for None or NaN, and OutputError for anything that cannot be right.
     """
     if given is None or (isinstance(given, float) and np.isnan(given)):
         raise FailedRunError(f"The simulator returned {given}.")
@@ -135,13 +136,18 @@ def read_outputs(problem: Definition, given: Any, inputs: Mapping[str, Any] | No
     if not isinstance(given, Mapping):
         raise OutputError(f"The simulator must return a mapping of outputs by name, not {given!r:.80}.{_at(inputs)}")
     outputs: Outputs = {}
+    wholes: Outputs = {}
     remarks: dict[str, list[str]] = defaultdict(list)
     for name, target in problem.targets.items():
         if name not in given:
             returned = ", ".join(repr(key) for key in list(given)[:20]) or "nothing"
             raise OutputError(f"The simulator gave no output for the target {name!r}; it gave {returned}.{_at(inputs)}")
+        value = given[name]
+        if whole := as_whole(target, value):
+            wholes[WHOLE + name] = packed(whole)
+            value = value if isinstance(value, list) else whole  # so that its labels are worked out only once
         try:
-            outputs[name] = target.read(given[name], inputs, remarks[name])
+            outputs[name] = target.read(value, inputs, remarks[name])
         except (OutputError, FailedRunError) as error:
             raise type(error)(f"Target {name!r}: {error}.{_at(inputs)}") from None
     others = {name: value for name, value in given.items() if name not in problem.targets}
@@ -158,7 +164,7 @@ def read_outputs(problem: Definition, given: Any, inputs: Mapping[str, Any] | No
     size = sum(array.size for array in outputs.values())
     if size > MAX_OUTPUT_VALUES:
         raise OutputError(f"One run gave {size:,} values; the limit is {MAX_OUTPUT_VALUES:,}. Return summaries.")
-    return outputs
+    return outputs | wholes
 
 
 def read_again(problem: Definition, old: Definition, outputs: Outputs, inputs: Mapping[str, Any]) -> Outputs:

@@ -10,10 +10,10 @@ import numpy as np
 from likecal.arrays import Array
 from likecal.errors import LikecalError, did_you_mean
 from likecal.problem.definition import Definition, as_prior, checked_targets, target_named
-from likecal.problem.labels.keys import places, shown
 from likecal.problem.marginals import Discrete
+from likecal.problem.observations import with_observations
 from likecal.problem.prior import IndependentPrior, Prior
-from likecal.problem.target import Target
+from likecal.problem.target import FROM_ZERO, Target
 
 
 def revise(
@@ -69,15 +69,15 @@ def _with_observations(name: str, old: Target, value: Any) -> Target:
     if not isinstance(value, Target):
         if "observed" not in old.fields:
             raise LikecalError(f"The target {name!r} has no observations to revise. Give a whole new target for it.")
-        return _changed(name, old, observed=value)
+        try:
+            return with_observations(old, value)
+        except LikecalError as error:
+            raise LikecalError(f"Target {name!r}: {error}") from None
     checked_targets({name: value})
-    if not value.can_score(old) or len(value.observed) != len(old.observed):
+    if not value.can_score(old):
         raise LikecalError(
-            f"The new target {name!r} must be of the same kind and size as {old!r}, and estimate the same inputs."
+            f"The new target {name!r} must be of the same kind as {old!r}, and estimate the same inputs."
         )
-    where = places(value.labels, [True] * len(value.labels), old.labels) if value.labelled and old.labelled else None
-    if where and where != sorted(where):
-        raise LikecalError(f"The new target {name!r} has its cells in another order. Keep to {shown(old.labels)}.")
     return value
 
 
@@ -116,5 +116,8 @@ def log_tilt(problem: Definition, cube: Array) -> Array:
 
 def aim_of(problem: Definition) -> str:
     """A short mark that differs between problems whose posteriors differ."""
-    targets = [(name, sorted(target.describe().items())) for name, target in sorted(problem.targets.items())]
+    targets = [
+        (name, sorted(item for item in target.describe().items() if item[0] != FROM_ZERO))
+        for name, target in sorted(problem.targets.items())
+    ]
     return f"{zlib.crc32(repr((targets, problem.new_prior and problem.new_prior.labels)).encode()):08x}"

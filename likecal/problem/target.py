@@ -24,6 +24,7 @@ from likecal.problem.rules import Estimated, Rule
 Labels = Sequence[Any] | None
 NAMED_BY_DATA = "named_by_data"
 LABELS_ARE = "labels_are"
+FROM_ZERO = "from_zero"  # marks labels that are 0, 1, 2, ..., which would otherwise come back from a store as none
 BARS = "data", "simulator", "discrepancy"
 ROUND_OFF, MOST_ROUND_OFF = 1e-5, 0.1  # what a solver is forgiven: a share of a run's largest number, and a count
 
@@ -87,6 +88,11 @@ class Target(ABC):
     def named_by_data(self) -> bool:
         """Whether the labels are those that the observations brought. Earlier releases numbered such cells."""
         return self._naming.inferred
+
+    @property
+    def row_labels(self) -> Sequence[str] | None:
+        """The index that the observations came with, which need not be their labels."""
+        return self._naming.index
 
     @property
     def cells(self) -> Cells:
@@ -269,14 +275,13 @@ class Target(ABC):
         return log_mean(self.log_likelihoods(output))
 
     def can_score(self, old: "Target") -> bool:
-        """Whether outputs that were stored for `old` mean the same to this target."""
+        """Whether the output that a simulator returned for `old` means the same to this target."""
         inputs = [[(name, part.input) for name, part in target.estimated.items()] for target in (self, old)]
-        return (
-            (self._form, self.align) == (old._form, old.align)
-            and (self._labels_are == old._labels_are or self.align == "match")
-            and inputs[0] == inputs[1]
-            and (old.paired or not self.paired)
-        )
+        return self._form == old._form and inputs[0] == inputs[1] and (old.paired or not self.paired)
+
+    def reads_like(self, old: "Target") -> bool:
+        """Whether the same labels take the same part of an output in both."""
+        return self.align == old.align and (self._labels_are == old._labels_are or self.align == "match")
 
     @property
     def _form(self) -> str:
@@ -300,19 +305,21 @@ class Target(ABC):
         arguments = {name: np.asarray(value).tolist() for name, value in self.arguments().items()}
         named = {NAMED_BY_DATA: True} if self.named_by_data and self.labels != positional(len(self.labels)) else {}
         meaning = {LABELS_ARE: self._labels_are} if self._labels_are else {}
-        return {"kind": self.kind, "labels": list(self.labels), **arguments, **named, **meaning}
+        from_zero = {FROM_ZERO: True} if self._naming.keys == positional(len(self.labels)) else {}
+        return {"kind": self.kind, "labels": list(self.labels), **arguments, **named, **meaning, **from_zero}
 
     @classmethod
     def restored(cls, record: Record) -> Self:
         """From `describe`."""
-        others = "kind", NAMED_BY_DATA, LABELS_ARE
+        others = "kind", NAMED_BY_DATA, LABELS_ARE, FROM_ZERO
         arguments = {key: value for key, value in record.items() if key not in others and cls.fields}
-        if tuple(record["labels"]) == positional(len(record["labels"])) and "align" not in record:
+        if tuple(record["labels"]) == positional(len(record["labels"])) and record.keys().isdisjoint(
+            ["align", FROM_ZERO]
+        ):
             arguments.pop("labels", None)
         target = cls(**arguments)
-        target._naming = replace(
-            target._naming, inferred=NAMED_BY_DATA in record, meaning=record.get(LABELS_ARE, LAST_DAYS)
-        )
+        inferred = NAMED_BY_DATA in record or FROM_ZERO in record
+        target._naming = replace(target._naming, inferred=inferred, meaning=record.get(LABELS_ARE, LAST_DAYS))
         return target
 
     def replace(self, **changes: Any) -> Self:

@@ -208,8 +208,8 @@ def _settings(posterior: Result) -> dict[str, Any]:
     settings |= {"scenarios": study.scenarios} if study.scenarios else {}
     if imported := len(posterior.history.only("import")):
         settings["earlier runs"] = f"{imported:,}, from a region or a table"
-    if aim_of(posterior.problem) != aim_of(study.problem):
-        old, new = study.problem, posterior.problem
+    if aim_of(posterior.problem) != aim_of(posterior.original):
+        old, new = posterior.original, posterior.problem
         changed = [
             f"target {name} = {target!r}"
             for name, target in old.targets.items()

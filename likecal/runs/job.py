@@ -1,42 +1,40 @@
 """The one loop: plan a batch, store the plan, run it, and store each run as it ends."""
 
 import hashlib
-import logging
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from likecal.arrays import Record
+from likecal.arrays import Array, Record
 from likecal.errors import LikecalError, whole_number
 from likecal.files import PathLike
-from likecal.history import History, Planner, Run
+from likecal.history import Batch, History, Planner, Run
 from likecal.problem.definition import Definition, describe_problem
 from likecal.runs.first_runs import FIRST_FILTERED, FirstRuns
 from likecal.runs.progress import Progress
+from likecal.runs.resuming import START_AGAIN, resumed
 from likecal.runs.run_tables import check_names
-from likecal.runs.telling import news
+from likecal.runs.telling import news, same_outputs
 from likecal.seeds import generator, run_seeds
 from likecal.simulators.calls import Caller, Order, Task
 from likecal.simulators.command import Command
 from likecal.simulators.dispatch import make_runs, open_backend
 from likecal.simulators.execution import Execution
 from likecal.simulators.vectorised import Vectorised
-from likecal.store.codec import as_stored, encode
+from likecal.store.codec import alike, as_stored, encode
 from likecal.store.database import store_file, writing
-from likecal.store.problem_changes import breaking_changes, revisions
 from likecal.store.reading import Stored, read_store
-from likecal.store.shelf import in_memory
-from likecal.store.simulator_changes import OtherSimulatorError, same_simulator
+from likecal.store.reading_changes import doubt_of, unchecked_readings
+from likecal.store.simulator_changes import same_simulator, warn_of_readings
 from likecal.store.track import Planned, Track
 
 __all__ = ["Execution", "Job", "Stored", "open_job", "read_store"]
-
-log = logging.getLogger("likecal")
 
 
 @contextmanager
@@ -49,30 +47,8 @@ def open_job(problem: Definition, store: PathLike | None, track: str, seed: int,
     definition = as_stored({"problem": describe_problem(problem), "seed": seed, "settings": settings})
     with writing(store) as connection:
         found = Track(track, connection, store_file(store))
-        earlier = found.definition
-        _reconcile(found, definition)
-        try:
+        with resumed(found, problem, definition):
             yield Job(problem, found, seed)
-        except OtherSimulatorError:  # the new targets may suit only the new simulator's outputs
-            found.revise(earlier, found.simulator)
-            raise
-
-
-def _reconcile(track: Track, definition: Record) -> None:
-    if not track.definition:
-        track.begin(definition)
-    elif changes := breaking_changes(track.definition, definition, list(track.runs.values())):
-        if any(run.outputs is not None for run in track.own_runs()):
-            raise LikecalError(
-                f"The study has changed since the runs in {track.path.parent} were made: {'; '.join(changes)}. "
-                "Nothing was deleted. Undo the change to carry on, or use another folder (--out, or store=) to start "
-                "again."
-            )
-        log.info("Starting again, since no run has succeeded yet and %s.", "; ".join(changes))
-        track.begin(definition)
-    elif revised := revisions(track.definition, definition):
-        log.info("Changed since the last time: %s. That alone needs no new runs.", ", ".join(revised))
-        track.revise(definition, track.simulator)
 
 
 class Job:
@@ -96,22 +72,31 @@ class Job:
         return self._track.records.get(name)
 
     def adopt(self, history: History) -> None:
-        """Take in runs that were made elsewhere, under new ids. A batch that is here already is passed over.
-
-        They get no weight and lend no outputs that others have, so their shelved ones stay where they are.
-        """
+        """Take in runs that were made elsewhere, under new ids. A batch that is here already is passed over."""
         track = self._track
         for batch in history.batches:
             seeds = np.array([run.seed for run in batch.runs], np.int64)
-            digest = hashlib.sha256(encode({"inputs": batch.plan.inputs, "seeds": seeds}))
-            for run in batch.runs:
-                digest.update(encode({name: np.asarray(array) for name, array in sorted((run.outputs or {}).items())}))
-            if all(planned.origin != digest.hexdigest() for planned in track.planned):
-                runs = [
-                    replace(run, id=track.size + row, outputs=run.outputs and in_memory(run.outputs))
-                    for row, run in enumerate(batch.runs)
-                ]
-                track.add_plan(batch.plan, seeds, digest.hexdigest(), runs)
+            if not self._has(batch, seeds):
+                origin = hashlib.sha256(encode({"inputs": batch.plan.inputs, "seeds": seeds})).hexdigest()
+                runs = [replace(run, id=track.size + row) for row, run in enumerate(batch.runs)]
+                track.add_plan(batch.plan, seeds, origin, runs)
+
+    def _has(self, batch: Batch, seeds: Array) -> bool:
+        """Judged by the targets' cells as they now are, which the stored runs have been brought to."""
+        track = self._track
+        twins = [
+            [track.runs[run_id] for run_id in planned.ids]
+            for planned in track.planned
+            if planned.origin and alike([planned.seeds, planned.plan.inputs], [seeds, batch.plan.inputs], 0)
+        ]
+        if any(all(map(partial(same_outputs, self._problem), runs, batch.runs)) for runs in twins):
+            return True
+        if twins and unchecked_readings(track):
+            raise LikecalError(
+                f"The earlier runs are in {track.path.parent} already, with other outputs. {doubt_of(track)} "
+                f"Nothing was deleted: {START_AGAIN}."
+            )
+        return False
 
     def drive(
         self,
@@ -161,6 +146,7 @@ class Job:
     def tell(self, results: Any) -> None:
         """Store a table with an id column, or {id: outputs, or None or a message for a failure}. It is all or none."""
         track, watch = self._track, self._watch(targets=True)
+        warn_of_readings(track)
         runs = news(self._problem, track, results, self._order)
         if runs:
             planned = track.batch_of(runs[0].id)

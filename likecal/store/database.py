@@ -10,7 +10,7 @@ from likecal.files import PathLike, as_path, atomic_path
 from likecal.store.lock import locked
 
 FILE_NAME = "runs.sqlite"
-FORMAT = 2  # format 1 has the same tables, so a job that writes to one only raises its number
+FORMAT = 3  # the earlier ones have the same tables, so a job that writes to one only raises its number
 APPLICATION_ID = int.from_bytes(b"lkcl")
 PATIENCE = 600  # seconds for which a reader and the writer wait for one another
 

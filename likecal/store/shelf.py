@@ -60,12 +60,16 @@ class Shelf:
 
     def lightened(self, outputs: Outputs, targets: Collection[str], fetch: Fetch | None) -> Outputs:
         long = {name: array for name, array in outputs.items() if array.size > SHORT and name not in targets}
+        long = long if fetch else in_memory(long)
         self._held += sum(array.size * array.dtype.itemsize for array in long.values())
         if not long or self._held <= MOST_HELD:
             return outputs
-        fetch = fetch or self._written(encode(long))
-        notes = {name: Shelved(name, array.dtype, array.shape, array.size, fetch) for name, array in long.items()}
-        return outputs | cast(Outputs, notes)
+        return outputs | _notes(long, fetch or self._written(encode(long)))
+
+    def taken_over(self, outputs: Outputs) -> Outputs:
+        """With what is shelved elsewhere copied here. A store cannot be read from while it is being written to."""
+        away = {name: np.asarray(array) for name, array in outputs.items() if isinstance(array, Shelved)}
+        return outputs | _notes(away, self._written(encode(away))) if away else outputs
 
     def _written(self, data: bytes) -> Fetch:
         try:
@@ -88,6 +92,11 @@ class Shelf:
         with self._lock:
             self._file.seek(start)
             return self._file.read(size)
+
+
+def _notes(outputs: Outputs, fetch: Fetch) -> Outputs:
+    notes = {name: Shelved(name, array.dtype, array.shape, array.size, fetch) for name, array in outputs.items()}
+    return cast(Outputs, notes)
 
 
 def in_memory(outputs: Outputs) -> Outputs:

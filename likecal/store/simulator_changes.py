@@ -14,11 +14,12 @@ import numpy as np
 
 from likecal.errors import LikecalError
 from likecal.history import Run
-from likecal.problem.labels.keys import positional
+from likecal.problem.whole_outputs import OUTDATED, agree, whole_output
 from likecal.simulators.faults import TIMED_OUT
 from likecal.simulators.fingerprint import fingerprint
 from likecal.store.codec import alike
-from likecal.store.track import Track
+from likecal.store.reading_changes import doubt_of, labelled_targets, read_as_now, unchecked_readings
+from likecal.store.track import READING, Track
 
 OVERRIDE = "LIKECAL_SAME_SIMULATOR"
 REPEATED = 3  # successful runs, besides one that failed
@@ -50,12 +51,14 @@ def same_simulator(track: Track, simulator: Any, names: Sequence[str], repeat: R
         _examine(track, ", ".join(changed[:8]), names, repeat)
     elif known and not names:
         _examine_prediction(track, repeat)
-    elif known and not track.simulator.get("by_label"):
-        _examine_order(track, names, repeat)
+    elif known and not read_as_now(track):
+        _examine_reading(track, repeat)
+    elif names:
+        warn_of_readings(track)
 
     def remember(*prints: dict[str, str]) -> None:
-        if not track.simulator.get("by_label") or any(one not in track.simulator["known"] for one in prints):
-            track.revise(track.definition, {"known": list(prints), "by_label": True})
+        if not read_as_now(track) or any(one not in track.simulator.get("known", []) for one in prints):
+            track.revise(track.definition, {"known": list(prints), "reading": READING})
 
     first = known[0] if now in known else now
     remember(first, now)
@@ -75,20 +78,40 @@ def _examine(track: Track, changed: str, names: Sequence[str], repeat: Repeat) -
     if os.environ.get(OVERRIDE) != "1":
         failed = [run for run in own if run.outputs is None and run.id < used and not run.message.startswith(TIMED_OUT)]
         sample = spread(done, REPEATED) + failed[:1]
-        for new in [run for runs in repeat([run.id for run in sample]) for run in runs]:
+        repeated = _repeated(sample, repeat)
+        for new in repeated:
             if difference := _difference(track.runs[new.id], new, names):
+                doubt = f" {doubt_of(track)}" if labelled_targets(track) and not read_as_now(track) else ""
                 raise OtherSimulatorError(
                     f"The simulator has changed ({changed}) since the runs in {track.path.parent} were made: with the "
-                    f"same inputs and seed, run {new.id} {difference}. Nothing was deleted. Use another folder "
-                    "(--out, or store=) to start again, or undo the change. If the stored runs are valid all the "
-                    f"same, run once with the environment variable {OVERRIDE}=1. If you only fixed what made runs "
+                    f"same inputs and seed, run {new.id} {difference}.{doubt} Nothing was deleted. Use another "
+                    "folder (--out, or store=) to start again, or undo the change. If the stored runs are valid all "
+                    f"the same, run once with the environment variable {OVERRIDE}=1. If you only fixed what made runs "
                     "fail, first use `likecal retry`."
                 )
         log.warning(
             f"The simulator has changed ({changed}), but {len(sample)} stored runs came out the same when repeated, so "
             "all are reused. If the change alters any other run, use another folder."
         )
+        _mark_outdated(track, repeated, names)
     track.set_aside([run.id for run in own if run.outputs is None and run.id >= used])
+
+
+def _repeated(sample: Sequence[Run], repeat: Repeat) -> list[Run]:
+    return [run for runs in repeat([run.id for run in sample]) for run in runs]
+
+
+def _mark_outdated(track: Track, repeated: Sequence[Run], names: Sequence[str]) -> None:
+    """An edit may alter only what follows the data. The runs then still serve for these data, but for no others."""
+    for name in names:
+        pairs = ([whole_output(run.outputs or {}, name) for run in (track.runs[new.id], new)] for new in repeated)
+        if any(old and new and not agree(old, new) for old, new in pairs):
+            marks = {run.id: {OUTDATED + name: np.ones(1, bool)} for run in track.runs.values() if run.outputs}
+            track.revise(track.definition, track.simulator, marks)
+            log.warning(
+                f"The change alters {name!r} beyond its data, so the stored runs cannot serve for more cells of it. "
+                "To add data, use another folder."
+            )
 
 
 def _examine_prediction(track: Track, repeat: Repeat) -> None:
@@ -97,7 +120,7 @@ def _examine_prediction(track: Track, repeat: Repeat) -> None:
     if not own or os.environ.get(OVERRIDE) == "1":
         return
     sample = spread([run for run in own if run.outputs is not None], REPEATED)
-    for new in [run for runs in repeat([run.id for run in sample]) for run in runs]:
+    for new in _repeated(sample, repeat):
         old = track.runs[new.id]
         if difference := _difference(old, new, list((old.outputs or {}) | (new.outputs or {}))):
             log.warning(
@@ -108,22 +131,40 @@ def _examine_prediction(track: Track, repeat: Repeat) -> None:
             return
 
 
-def _examine_order(track: Track, names: Sequence[str], repeat: Repeat) -> None:
-    """Format 1 read outputs by position. If their labels are in another order, its runs are in the wrong cells."""
-    labels = {name: target["labels"] for name, target in track.definition["problem"]["targets"].items()}
-    labelled = [name for name in names if tuple(labels[name]) != positional(len(labels[name]))]
-    done = [run for run in track.own_runs() if run.outputs is not None]
-    if not labelled or not done or os.environ.get(OVERRIDE) == "1":
+def _examine_reading(track: Track, repeat: Repeat) -> None:
+    """The simulator is the same, but an earlier release read its outputs, and may have put them in other cells."""
+    names = list(labelled_targets(track))
+    sample = spread([run for run in track.own_runs() if run.outputs is not None], REPEATED)
+    if not names or not sample or os.environ.get(OVERRIDE) == "1":
         return
-    before = done[-1].outputs or {}
-    for after in [run.outputs for runs in repeat([done[-1].id]) for run in runs if run.outputs]:
-        for name in labelled:
-            if not alike(before[name], after[name]) and alike(np.sort(before[name]), np.sort(after[name])):
-                raise OtherSimulatorError(
-                    f"The runs in {track.path.parent} hold the cells of {name!r} in the simulator's order, which is "
-                    "not that of the target's labels, so their results are wrong. Outputs are now matched by label. "
-                    "Nothing was deleted. Use another folder to start again."
-                )
+    for new in _repeated(sample, repeat):
+        old = track.runs[new.id]
+        if not (difference := _difference(old, new, names)):
+            continue
+        if _difference(new, _repeated([new], repeat)[0], names):  # it does not repeat by seed, so nothing can be told
+            warn_of_readings(track)
+            return
+        if any(_is_shuffled(_array(old, name), _array(new, name)) for name in names):
+            difference += ", since the runs hold its cells in the simulator's order, and not that of the labels"
+        raise OtherSimulatorError(
+            f"The runs in {track.path.parent} cannot be mixed with new ones: with the same simulator, inputs and seed, "
+            f"run {new.id} {difference}. {doubt_of(track)} Nothing was deleted. Use another folder (--out, or "
+            "store=) to start again. `likecal check` shows how each target is now read."
+        )
+
+
+def _is_shuffled(old: Any, new: Any) -> bool:
+    return new is not None and not alike(old, new) and alike(np.sort(old), np.sort(new))
+
+
+def warn_of_readings(track: Track) -> None:
+    """Where no run can be repeated to see whether the outputs were read as they now are. It is said once."""
+    if "doubted" not in track.records and (names := unchecked_readings(track)):
+        track.put("doubted", {"targets": names})
+        log.warning(
+            f"The runs in {track.path.parent} cannot be repeated to check how {', '.join(map(repr, names))} was read. "
+            f"{doubt_of(track)} If so, start again in another folder."
+        )
 
 
 def _difference(old: Run, new: Run, names: Sequence[str]) -> str:

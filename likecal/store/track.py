@@ -1,19 +1,25 @@
 """One named sequence of batches, held in memory and, if there is a store, written through to it."""
 
 import sqlite3
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from likecal.arrays import Array, Record
+import numpy as np
+
+from likecal.arrays import Array, Outputs, Record
 from likecal.errors import LikecalError
 from likecal.history import Batch, History, Plan, Run
 from likecal.store.codec import decode, encode
 from likecal.store.database import explained, reading
 from likecal.store.shelf import Shelf
+
+# Raise this whenever a correction changes which part of an output some labels take. Runs that were stored under a lower
+# number, or none, are then checked before others join them.
+READING = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +61,7 @@ class Track:
     def _clear(self) -> None:
         self._id: int | None = None
         self.definition: Record = {}  # the problem, the seed and the settings
-        self.simulator: Record = {}  # its fingerprint
+        self.simulator: Record = {}  # its fingerprint, and the READING of its outputs
         self.planned: list[Planned] = []
         self.runs: dict[int, Run] = {}
         self.records: dict[str, Record] = {}
@@ -146,24 +152,37 @@ class Track:
     def begin(self, definition: Record) -> None:
         """Start afresh. What the store had under this name stays in the file, but is no longer current."""
         self._clear()
+        simulator = {"reading": READING}
         if self.stored:
             with self._transaction() as sql:
                 sql.execute("UPDATE tracks SET current = 0 WHERE name = ?", [self.name])
-                row = [self.name, encode(definition), encode({})]
+                row = [self.name, encode(definition), encode(simulator)]
                 self._id = sql.execute("INSERT INTO tracks VALUES (NULL, ?, 1, ?, ?)", row).lastrowid
-        self.definition = definition
+        self.definition, self.simulator = definition, simulator
 
-    def revise(self, definition: Record, simulator: Record) -> None:
+    def revise(self, definition: Record, simulator: Record, outputs: Mapping[int, Outputs] | None = None) -> None:
+        """`outputs` are added to the runs with these ids, in place of any with the same names."""
         if self.stored:
             with self._transaction() as sql:
                 row = [encode(definition), encode(simulator), self._id]
                 sql.execute("UPDATE tracks SET definition = ?, simulator = ? WHERE id = ?", row)
+                for run_id, some in (outputs or {}).items():
+                    self._amend(sql, run_id, some)
         self.definition, self.simulator = definition, simulator
+        for run_id, some in (outputs or {}).items():
+            self.runs[run_id] = replace(self.runs[run_id], outputs=(self.runs[run_id].outputs or {}) | some)
+            self._history = History()
+
+    def _amend(self, sql: sqlite3.Connection, run_id: int, outputs: Outputs) -> None:
+        key = [self._id, run_id]
+        (data,) = sql.execute("SELECT outputs FROM runs WHERE track = ? AND id = ?", key).fetchone()
+        sql.execute("UPDATE runs SET outputs = ? WHERE track = ? AND id = ?", [encode(decode(data) | outputs), *key])
 
     def add_plan(self, plan: Plan, seeds: Array, origin: str = "", runs: Sequence[Run] = ()) -> Planned:
         """Even with no store the plan goes through the codec, so that a resumed job sees the same as any other."""
         data = Planned(plan, self.size, seeds, origin).encoded()
         if self.stored:
+            runs = [replace(run, outputs=run.outputs and self._shelf.taken_over(run.outputs)) for run in runs]
             with self._transaction() as sql:
                 row = [self._id, len(self.planned), plan.stage, len(plan), data]
                 sql.execute("INSERT INTO batches VALUES (?, ?, ?, ?, ?)", row)
@@ -191,7 +210,7 @@ class Track:
 
     def _insert(self, sql: sqlite3.Connection, runs: Iterable[Run]) -> None:
         for run in runs:
-            status, outputs = ("failed", None) if run.outputs is None else ("done", encode(run.outputs))
+            status, outputs = ("failed", None) if run.outputs is None else ("done", _encoded(run.outputs))
             row = [self._id, run.id, run.seed, status, run.seconds, run.message, outputs]
             sql.execute("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", row)
 
@@ -227,6 +246,10 @@ class Track:
             with self._transaction() as sql:
                 sql.execute("INSERT OR REPLACE INTO records VALUES (?, ?, ?)", [self._id, name, data])
         self.records[name] = decode(data)
+
+
+def _encoded(outputs: Outputs) -> bytes:
+    return encode({name: np.asarray(array) for name, array in outputs.items()})
 
 
 def _stored_outputs(path: Path, track: int | None, run_id: int, seconds: float) -> bytes:

@@ -94,7 +94,7 @@ class Layout:
             raise OutputError(f"The labels of {name!r} repeat, so a table cannot tell its cells apart.")
         labelled = self._labelled(name)
         exact = all(header.find(cell) is not None for cell in compress(cells, target.present))
-        if not exact or (target.align != "match" and len(labelled) > len(cells)):
+        if not exact or len(labelled) > len(cells):
             data = as_labelled(pd.Series(0.0, list(labelled.values())))
             if labelled and data and has_cells(data, target.cells):
                 return labelled

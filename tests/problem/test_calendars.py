@@ -62,7 +62,7 @@ def test_a_cell_sums_the_days_that_its_label_and_heading_name_in_a_store_too(lab
 def test_a_store_tells_another_meaning_from_another_heading():
     plain = summed(MONDAYS)
     assert summed(MONDAYS, "week ending").describe() == plain.describe()
-    assert not summed(MONDAYS, "week starting").can_score(restore_target(plain.describe()))
+    assert not summed(MONDAYS, "week starting").reads_like(restore_target(plain.describe()))
     assert "labels_are='first days'" in repr(summed(MONDAYS, "week starting"))
     assert summed(["2021-W01"], "week").describe() == summed(["2021-W01"]).describe()
 

@@ -121,8 +121,9 @@ def test_reweighting_to_other_data_and_dispersions(posterior):
     )
     with pytest.raises(lc.LikecalError, match="same inputs"):
         posterior.reweight(observed={"titre": lc.Normal(TITRES, 3)})
-    with pytest.raises(lc.LikecalError, match="another order"):
-        posterior.reweight(observed={"positive": lc.Binomial([3, 7], 20, labels=["f", "m"], expected=True)})
+    swapped = lc.Binomial(["<5", 7.5], [12, 20.2], labels=["f", "m"], dispersion=3)
+    weights = [posterior.reweight(observed={"positive": target}).weights for target in (looser, swapped)]
+    assert weights[1] == pytest.approx(weights[0])
     with pytest.raises(lc.LikecalError, match="no λ"):
         posterior.reweight({"deaths": 0.5})
 

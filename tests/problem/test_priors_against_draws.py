@@ -65,7 +65,7 @@ def test_a_gap_between_modes_stays_empty_and_an_earlier_store_still_resumes():
         new, old = ({"seed": 0, "settings": {}, "problem": describe_problem(problem)} for _ in range(2))
         coarse = {"scores": SCORES, "quantiles": distribution.ppf(stats.norm.cdf(SCORES))}
         old["problem"]["prior"]["marginals"][0] |= coarse
-        return breaking_changes(old, new, [])
+        return breaking_changes(old, new)
 
     assert changes(gapped) == [] != changes(stats.rv_histogram(([1, 0, 2], [0, 1, 2, 3])))
 

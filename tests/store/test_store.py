@@ -305,6 +305,6 @@ def test_a_job_that_is_refused_for_its_simulator_leaves_the_stored_targets_as_th
     toys.drive(store=tmp_path)
     with pytest.raises(lc.LikecalError, match="simulator has changed"):
         toys.drive(toys.problem(other, lam=0.5), tmp_path)
-    assert read_store(tmp_path).problem.targets["cases"].lams.tolist() == [1, 1]
+    assert read_store(tmp_path).problem.targets["cases"].lam == 1
     toys.drive(toys.problem(lam=0.5), tmp_path)
-    assert read_store(tmp_path).problem.targets["cases"].lams.tolist() == [0.5, 0.5]
+    assert read_store(tmp_path).problem.targets["cases"].lam == 0.5

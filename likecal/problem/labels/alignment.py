@@ -146,7 +146,7 @@ def _through(data: Labelled, cells: Cells, parts: Sequence[_Part], chosen: Seque
     if chosen[0].counter and len(cells.needed) == 1 and cells.align == "match" and data.values.size > 1:
         remark = f"row {parts[0].labels[0]} was picked from a Series with no index. For replicates, use an array"
     if cells.flows and cells.align == "match" and len(parts) == 1:
-        remark = remark or _skipping(parts[0].labels, chosen[0].labels)
+        remark = remark or _skipping(parts[0].labels, chosen[0].labels, cells.meaning)
     cell = np.ravel_multi_index([part.codes for part in parts], table.shape[1:])
     return Aligned(
         values=table.reshape(len(table), -1)[:, cell],
@@ -162,9 +162,9 @@ def _source(links: Sequence[Link], parts: Sequence[_Part], chosen: Sequence[Leve
 
 
 @lru_cache(64)
-def _skipping(wanted: Texts, given: Texts) -> str:
+def _skipping(wanted: Texts, given: Texts, meaning: str) -> str:
     """A week's cases, held against those of its last day, can fit well at quite the wrong inputs."""
-    if (steps := steps_between(wanted, given)) < 2:
+    if (steps := steps_between(wanted, given, meaning)) < 2:
         return ""
     return (
         f"the output has about {steps} steps from each of the data's labels to the next, and only one of them is "

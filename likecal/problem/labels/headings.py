@@ -71,7 +71,7 @@ def _meaning(heading: str, keys: Texts, alone: bool) -> str:
 def changes_cells(meaning: str, labels: Texts, align: str) -> bool:
     """Whether the labels alone would be read otherwise, so that a store must keep their meaning."""
     if meaning == ISO_WEEKS:
-        return align != "match" and not any("w" in key for key in as_weeks(key_readings(labels)[0], said=False))
+        return not any("w" in key for key in as_weeks(key_readings(labels)[0], said=False))
     return meaning == MMWR_WEEKS or (meaning == FIRST_DAYS and align == "sum")
 
 

@@ -52,9 +52,9 @@ def sums_over_time(wanted: Axis, needed: Array, given: Axis) -> Link | None:
     return Link(weights=weights, remarks=tuple(remarks))
 
 
-def steps_between(wanted: Texts, given: Texts) -> int:
+def steps_between(wanted: Texts, given: Texts, meaning: str) -> int:
     """How many of the output's steps a typical gap in the data spans. 0 unless both are series of times."""
-    data, output = times_of(wanted), times_of(given)
+    data, output = times_of(wanted, meaning), times_of(given, meaning)
     if data is None or output is None or data.dated != output.dated or min(len(wanted), len(given)) < 2:
         return 0
     return int(_step(data) / _step(output) + SLACK)
