@@ -24,7 +24,18 @@ Generator = np.random.Generator
 DAYS, AGES = np.arange(40), np.linspace(2, 60, 14)
 BUMP, GROWTH = np.exp(-0.5 * ((DAYS - 18) / 7) ** 2), np.exp(0.12 * DAYS[:24])
 NEIGHBOURS = 0.85 ** abs(np.subtract.outer(DAYS, DAYS))
-MARKS = "pseudo-count", "nobody", "scaled up", "cohort of", "look like running", "stretches"
+REPORTED = np.r_[np.ones(20), 0.95, 0.9, 0.75, 0.5]  # by now, of each day's cases
+MARKS = (
+    "pseudo-count",
+    "nobody",
+    "scaled up",
+    "cohort of",
+    "look like running",
+    "stretches",
+    "survival curve",
+    "still to come",
+    "on its own",
+)
 
 
 @dataclass(frozen=True)
@@ -52,6 +63,19 @@ def outbreak(a: float, rng: Generator) -> np.ndarray:
 
 def errors(rng: Generator) -> np.ndarray:
     return np.linalg.cholesky(NEIGHBOURS) @ rng.normal(size=len(DAYS))
+
+
+def remaining(a: float) -> np.ndarray:
+    return np.exp(-0.05 * a * (DAYS[:24] + 1))
+
+
+def survivors(a: float, rng: Generator) -> np.ndarray:
+    return (rng.random((200, 1)) < remaining(a)).sum(0)
+
+
+def life_table(left: np.ndarray) -> lc.Survival:
+    at_risk = np.r_[200, left[:-1]]
+    return lc.Survival(at_risk - left, at_risk, expected=True)
 
 
 CORRECT = {
@@ -107,6 +131,32 @@ CORRECT = {
     "marked correlation": Model(
         1.5, lambda a, rng: a + 0 * DAYS, lambda a, rng: lc.Normal(a + errors(rng), 1, correlation=0.85)
     ),
+    "marked correlation in counts": Model(
+        0.5,
+        lambda a, rng: 80 * a * BUMP,
+        lambda a, rng: lc.Poisson(
+            rng.poisson(80 * a * BUMP * np.exp(0.2 * errors(rng))), expected=True, discrepancy=0.2, correlation=0.85
+        ),
+    ),
+    "marked heavy tails": Model(
+        0.8, lambda a, rng: a + 0 * DAYS, lambda a, rng: lc.Normal(a + rng.standard_t(3, len(DAYS)), 1, df=3)
+    ),
+    "a limit of detection": Model(
+        0.4,
+        lambda a, rng: a * GROWTH,
+        lambda a, rng: lc.LogNormal(["<3" if z < 3 else z for z in rng.lognormal(np.log(a * GROWTH), 0.5)], 0.5),
+    ),
+    "a life table": Model(0.3, lambda a, rng: remaining(a), lambda a, rng: life_table(survivors(a, rng))),
+    "separate surveys of waning": Model(
+        0.1,
+        lambda a, rng: remaining(a),
+        lambda a, rng: lc.Binomial(rng.binomial(200, remaining(a)), 200, expected=True),
+    ),
+    "marked delays in reporting": Model(
+        0.1,
+        lambda a, rng: 30 * a * GROWTH,
+        lambda a, rng: lc.Poisson(rng.poisson(30 * a * GROWTH * REPORTED), REPORTED, expected=True),
+    ),
 }
 SLIPS = {
     "sparse counts, smoothed": Model(
@@ -137,6 +187,19 @@ SLIPS = {
         0.5,
         lambda a, rng: (rng.binomial(5000 * (a < 1), 0.2 * a), 5000 * (a < 1)),
         lambda a, rng: lc.Binomial(rng.binomial(200, 0.6), 200),
+    ),
+    "survivors as separate surveys": Model(
+        0.2, lambda a, rng: remaining(a), lambda a, rng: lc.Binomial(survivors(a, rng), 200, expected=True)
+    ),
+    "unmarked delays in reporting": Model(
+        0.3,
+        lambda a, rng: 10 * a * GROWTH,
+        lambda a, rng: lc.Poisson(rng.poisson(10 * a * GROWTH * REPORTED), expected=True),
+    ),
+    "a backlog": Model(
+        0.2,
+        lambda a, rng: 20 * a + 0 * DAYS,
+        lambda a, rng: lc.Poisson(rng.poisson(20 * a + 45 * (DAYS == 20)), expected=True),
     ),
 }
 

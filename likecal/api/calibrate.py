@@ -27,6 +27,7 @@ from likecal.posterior.result import Result, kept, with_stored
 from likecal.problem.definition import Definition, checked_problem, describe_problem, missing_notes, read_again
 from likecal.problem.rereading import MissingCellsError, Rereader, same_cells
 from likecal.problem.revision import scenario_problems
+from likecal.problem.scenarios import stored_scenario
 from likecal.runs.job import Execution, Job, open_job, read_store
 from likecal.runs.run_tables import history_from_table
 from likecal.store.codec import alike, as_stored
@@ -68,7 +69,7 @@ def calibrate(
     ess : float, optional
         Stop as soon as the result is worth this many exact draws.
     scenarios : mapping, optional
-        Other λs that the runs should cover, as `{name: {target: λ}}`.
+        Other allowances that the runs should cover: `{name: {target: λ}}`, or `{name: {target: {option: value}}}`.
     region : Region, optional
         From `history_match`, in place of the first waves. Its runs train the emulator, outside the budget.
     runs : DataFrame, optional
@@ -185,16 +186,13 @@ class Setup:
         problem, region = replace(checked_problem(problem), ignores_failures=failures == "ignore"), unwrapped(region)
         self.budget = whole_number("budget", budget, 2 if budget or (runs is None and region is None) else 0)
         scenario_problems(problem, scenarios or {})
-        lams = {
-            str(name): {target: np.asarray(value, float).tolist() for target, value in lam.items()}
-            for name, lam in (scenarios or {}).items()
-        }
+        named = {str(name): stored_scenario(problem, scenario) for name, scenario in (scenarios or {}).items()}
         self.study = Study(
             problem=problem,
             seed=whole_number("seed", seed, 0),
             settings=Settings.given(settings),
             store=None if store is None else as_path(store).absolute(),
-            scenarios=lams,
+            scenarios=named,
             region=region,
             wanted_ess=None if ess is None else positive("ess", ess),
             basis=basis,

@@ -160,7 +160,7 @@ class Posterior(Handle[Result]):
         Parameters
         ----------
         lam : mapping, optional
-            New λs, by target.
+            New λs by target, or any other options, such as `{"cases": {"dispersion": 5}}`.
         priors : mapping or pm.Model, optional
             New priors for some or all of the inputs. They cannot reach beyond the old ones.
         observed : mapping, optional
@@ -180,23 +180,25 @@ class Posterior(Handle[Result]):
         self,
         scenarios: Mapping[str, Mapping[str, Any]] | None = None,
         *,
-        grid: Mapping[str, Sequence[float]] | None = None,
+        grid: Mapping[str, Any] | None = None,
         outputs: str | Sequence[str] = (),
     ) -> Sensitivity:
-        """How far each input and output moves under other λs.
+        """How far each input and output moves under other allowances for error.
 
         Parameters
         ----------
         scenarios : mapping, optional
-            `{name: {target: λ}}`. By default, those that were named to `calibrate`.
+            `{name: {target: λ}}` or `{name: {target: {option: value}}}`. By default, those that were named to
+            `calibrate`; or, if none was, each target's allowance, halved and doubled.
         grid : mapping, optional
-            Several λs for each target. Every combination is tried.
+            Several values of each target's λ, or of its other options. Every combination is tried.
         outputs : str or list of str
             Outputs to follow beside the inputs. By default, every single number that is not a target.
 
         Examples
         --------
         >>> posterior.sensitivity(grid={"immune": [0.25, 1]}).table
+        >>> posterior.sensitivity({"biased": {"immune": {"discrepancy": 0.05, "correlation": 1}}})
         """
         return wrapped(Sensitivity, sensitivity.compare(self._record, scenarios, grid, outputs))
 

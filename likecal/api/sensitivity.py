@@ -10,7 +10,7 @@ from likecal.posterior.sensitivity import Comparison
 
 
 class Sensitivity(Handle[Comparison]):
-    """How the posterior moves with λ. Get one from `Posterior.sensitivity`.
+    """How the posterior moves with the error that is allowed. Get one from `Posterior.sensitivity`.
 
     Parameters
     ----------

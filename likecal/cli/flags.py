@@ -1,7 +1,7 @@
 """What the commands' flags mean."""
 
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -33,9 +33,20 @@ def assignments(words: Sequence[str] | None) -> dict[str, list[float]]:
     return found
 
 
-def lambdas(words: Sequence[str] | None) -> dict[str, Any]:
-    """A λ for each target named: one number, or one for each cell."""
-    return {name: values[0] if len(values) == 1 else values for name, values in assignments(words).items()}
+def scenario_of(words: Sequence[str] | None, targets: Collection[str]) -> dict[str, Any]:
+    """TARGET=VALUES is a λ, and TARGET.OPTION=VALUES any other option. A target's own name may hold a dot."""
+    scenario: dict[str, Any] = {}
+    for key, values in assignments(words).items():
+        name, _, option = key.rpartition(".")
+        if key in targets or not name:
+            name = key
+            option = "lam"
+        scenario.setdefault(name, {})[option] = values[0] if len(values) == 1 else values
+    return scenario
+
+
+def changed_options(options: Namespace) -> list[str]:
+    return [*(options.lam or ()), *(options.set or ())]
 
 
 @contextmanager

@@ -55,7 +55,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("folder", type=Path, metavar="DIR", help="a new or empty folder")
 
     add = command("check", "preparing", "Check a study, make trial runs and estimate the cost.", _study, _workers)
-    add("--pilot", type=int, metavar="N", help="also make N runs, and draw the error bars that show what λ means")
+    add("--pilot", type=int, metavar="N", help="also make N runs, and draw the error bars that each target allows")
 
     command("run", "running", "Calibrate a study, or resume.", _study, _budget, _calibration, _workers, _scheduler)
     command("match", "running", "History-match a study, or resume.", _study, _budget, _workers, _scheduler)
@@ -73,20 +73,35 @@ def build_parser() -> argparse.ArgumentParser:
 
     command("report", "results", "Write the report and the result files again.", _results, _source)
 
-    add = command("reweight", "results", "Find the posterior under other λ, with no new run.", _results, _source)
-    add("--lam", required=True, **_LAM)
+    add = command(
+        "reweight",
+        "results",
+        "Find the posterior under other allowances, with no new run.",
+        _results,
+        _source,
+        _changes,
+    )
     add("--out", type=Path, metavar="DIR", help="where to write (default: a folder in DIR/reweighted)")
 
-    add = command("sensitivity", "results", "Compare the posteriors under several λ.", _results, _source)
-    add("--scenario", action="append", nargs="+", metavar=("NAME", "TARGET=VALUE"), help="a named set of λ; repeatable")
-    add("--grid", action="append", metavar="TARGET=V1,V2", help="values of one λ to try; repeatable")
+    add = command(
+        "sensitivity", "results", "Compare the posteriors under several allowances for error.", _results, _source
+    )
+    add(
+        "--scenario",
+        action="append",
+        nargs="+",
+        metavar=("NAME", "TARGET[.OPTION]=VALUE"),
+        help="a named set of λs or other options; repeatable",
+    )
+    add(
+        "--grid", action="append", metavar="TARGET[.OPTION]=V1,V2", help="values of a λ or an option to try; repeatable"
+    )
     add("--output", action="append", default=[], metavar="NAME", help="also compare this output; repeatable")
     add("--out", type=Path, metavar="DIR", help="where to write (default: DIR)")
     return parser
 
 
 Add = Callable[..., object]
-_LAM = {"action": "append", "metavar": "NAME=VALUE", "help": "the λ of a target; repeatable"}
 
 
 def _study(add: Add) -> None:
@@ -102,7 +117,12 @@ def _budget(add: Add) -> None:
 def _calibration(add: Add) -> None:
     add("--ess", type=float, metavar="N", help="stop at this effective sample size")
     add("--basis", choices=("auto", "runs", "emulator"), help="importance weights, or the checked emulator")
-    add("--lam", **_LAM)
+    _changes(add)
+
+
+def _changes(add: Add) -> None:
+    add("--lam", action="append", metavar="NAME=VALUE", help="the λ of a target; repeatable")
+    add("--set", action="append", metavar="NAME.OPTION=VALUE", help="another option of a target; repeatable")
 
 
 def _workers(add: Add) -> None:

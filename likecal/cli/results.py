@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import likecal as lc
-from likecal.cli.flags import assignments, lambdas
+from likecal.cli.flags import changed_options, scenario_of
 from likecal.errors import LikecalError
 from likecal.files import atomic_path, write_csv
 from likecal.handles import unwrapped
@@ -44,25 +44,31 @@ def report_command(options: Namespace) -> None:
 
 
 def reweight_command(options: Namespace) -> None:
-    name = re.sub(r"[^\w.=,+-]", "_", "+".join(options.lam))[:100]
+    if not (words := changed_options(options)):
+        raise LikecalError("Say what to change, with --lam TARGET=VALUE or --set TARGET.OPTION=VALUE.")
+    name = re.sub(r"[^\w.=,+-]", "_", "+".join(words))[:100]
     out = options.out or options.results / "reweighted" / name
     if store_file(out).exists():
         raise LikecalError(
             f"{out} holds a calibration's own results, which would be overwritten. Choose another --out."
         )
-    publish(_posterior(options)[0].reweight(lam=lambdas(options.lam)), out)
+    posterior = _posterior(options)[0]
+    publish(posterior.reweight(scenario_of(words, posterior.problem.targets)), out)
 
 
 def sensitivity_command(options: Namespace) -> None:
     posterior, study = _posterior(options)
+    targets = posterior.problem.targets
     scenarios = dict(study.scenarios) if study and not options.grid else {}
     for name, *words in options.scenario or ():
         if not words:
-            raise LikecalError("A scenario is a name and then its λ, as in --scenario loose stage=0.004.")
-        scenarios[name] = lambdas(words)
-    if not (scenarios or options.grid or unwrapped(posterior).study.scenarios):
-        raise LikecalError("The study names no scenario. Give --scenario NAME TARGET=VALUE, or --grid TARGET=V1,V2.")
-    result = posterior.sensitivity(scenarios or None, grid=assignments(options.grid) or None, outputs=options.output)
+            raise LikecalError(
+                "A scenario is a name and its changes, as in --scenario loose stage=0.004 cases.dispersion=5."
+            )
+        scenarios[name] = scenario_of(words, targets)
+    result = posterior.sensitivity(
+        scenarios or None, grid=scenario_of(options.grid, targets) or None, outputs=options.output
+    )
     publish_comparison(result, (options.out or options.results) / "sensitivity")
 
 

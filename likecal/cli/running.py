@@ -4,13 +4,14 @@ from argparse import Namespace
 from dataclasses import replace
 
 import likecal as lc
-from likecal.cli.flags import lambdas, on_cluster, overridden, results_folder
+from likecal.cli.flags import changed_options, on_cluster, overridden, results_folder, scenario_of
 from likecal.cli.results import publish
 from likecal.errors import LikecalError
 from likecal.files import write_csv
+from likecal.problem.revision import revise
 from likecal.store.database import store_file
 from likecal.studies.run_files import read_results
-from likecal.studies.study_file import EXECUTION_KEYS, StudyFile, load_study, with_lam
+from likecal.studies.study_file import EXECUTION_KEYS, StudyFile, load_study
 
 
 def run_command(options: Namespace) -> None:
@@ -55,7 +56,8 @@ def tell_command(options: Namespace) -> None:
 def _calibration(options: Namespace, *, simulator: bool) -> StudyFile:
     study = load_study(options.study, simulator=simulator)
     arguments = overridden(study.calibration, options) | {"scenarios": study.scenarios or None}
-    return replace(study, problem=with_lam(study.problem, lambdas(options.lam)), calibration=arguments)
+    scenario = scenario_of(changed_options(options), study.problem.targets)
+    return replace(study, problem=revise(study.problem, scenario), calibration=arguments)
 
 
 def _exchange(study: StudyFile, options: Namespace) -> lc.AskTell:

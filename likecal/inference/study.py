@@ -18,7 +18,7 @@ class Study:
     seed: int
     settings: Settings
     store: PathLike | None = None
-    scenarios: Record = field(default_factory=dict)  # λs by target, for each name
+    scenarios: Record = field(default_factory=dict)  # λs or other options by target, for each name
     region: Match | None = None
     wanted_ess: float | None = None
     basis: str = "auto"

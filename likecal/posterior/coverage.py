@@ -11,6 +11,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import wasserstein_distance
 
+from likecal.arrays import Record
+from likecal.errors import LikecalError
 from likecal.inference.cases import any_has_cells
 from likecal.inference.estimates.weights import MOST_PARETO_K, Weights
 from likecal.inference.findings import RELIABLE_ESS, Finding, Goal
@@ -18,10 +20,10 @@ from likecal.inference.memory import last_notes
 from likecal.inference.settings import Settings
 from likecal.posterior.emulator_draws import EmulatorDraws
 from likecal.posterior.weighted_runs import WeightedRuns
-from likecal.problem.counts import CountTarget
 from likecal.problem.definition import Definition
 from likecal.problem.joint import StoredJointPrior
 from likecal.problem.revision import aim_of, revise
+from likecal.problem.scenarios import scenario_between
 
 EMULATOR_ALLOWANCE, SAMPLING_ALLOWANCE = 0.12, 3.0  # a gap of a + b / √ESS standard deviations is no evidence
 PROCESS_ALLOWANCE = 0.3  # in place of a, for the process on the log-likelihood, which is rougher
@@ -106,18 +108,27 @@ def beyond_old_prior(problem: Definition, runs: WeightedRuns) -> Iterator[str]:
 
 
 def extension_advice(original: Definition, revised: Definition, runs_used: int, more: int | None) -> str:
-    """How to add runs for a revised problem, in Python and, if only λs changed, as a command."""
-    lams = {
-        name: np.asarray(target.lam).tolist()
-        for name, target in revised.targets.items()
-        if isinstance(target, CountTarget) and np.any(target.lam != getattr(original.targets[name], "lam", None))
-    }
+    """How to add runs for a revised problem, in Python and, if only the targets' options changed, as a command."""
+    scenario = scenario_between(original, revised)
     more = more or max(runs_used // 2, 200)
-    if not lams or aim_of(revise(original, lams)) != aim_of(revised) or any(np.ndim(lam) for lam in lams.values()):
+    if not scenario or not _gives(original, scenario, revised):
         return f"Add runs for them with .extend({more}) on this posterior, or a larger budget."
-    flags = " ".join(f"--lam {shlex.quote(f'{name}={lam:g}')}" for name, lam in lams.items())
-    command = f"likecal run STUDY --out DIR {flags} --budget {runs_used + more}"
+    flags = [
+        ("--lam", f"{name}={value:g}") if option == "lam" else ("--set", f"{name}.{option}={value:g}")
+        for name, options in scenario.items()
+        for option, value in options.items()
+    ]
+    brief = {name: options["lam"] if list(options) == ["lam"] else options for name, options in scenario.items()}
+    command = f"likecal run STUDY --out DIR {' '.join(map(shlex.join, flags))} --budget {runs_used + more}"
     return (
-        f"Add runs for them with posterior.reweight(lam={lams}).extend({more}), or `{command}`. The command makes "
-        "these λ the folder's own: run it once more without --lam, which costs no run, to restore the study's."
+        f"Add runs for them with posterior.reweight(lam={brief}).extend({more}), or `{command}`. The command makes "
+        f"these values the folder's own: run it once more without {' and '.join(dict(flags))}, which costs no run, to "
+        "restore the study's."
     )
+
+
+def _gives(original: Definition, scenario: Record, revised: Definition) -> bool:
+    try:
+        return aim_of(revise(original, scenario)) == aim_of(revised)
+    except LikecalError:  # the options came with other changes, and are refused without them
+        return False

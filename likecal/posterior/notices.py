@@ -13,15 +13,19 @@ from likecal.arrays import Array
 from likecal.history import History
 from likecal.inference.findings import Finding
 from likecal.posterior.conditional import ConditionalRuns
-from likecal.posterior.series import count_step, looks_cumulative, neighbour_correlation
+from likecal.posterior.series import count_step, late_cells, looks_cumulative, neighbour_correlation, outlier
 from likecal.posterior.weighted_runs import WeightedRuns
+from likecal.problem.allowances import more_error
 from likecal.problem.counts import CountTarget
 from likecal.problem.definition import REMARKS, log_likelihoods, replicate_means
+from likecal.problem.kinds import Binomial, Normal, Survival
+from likecal.problem.kinds.poisson import EventTarget
+from likecal.problem.labels.times import times_of
 from likecal.problem.revision import revise
 from likecal.problem.target import Target
 
 ESS_TO_TEST = 20  # with less, the weighted runs say too little about the fit
-MOVED = 0.3  # posterior standard deviations, by which a pseudo-count may move an input
+MOVED = 0.3  # posterior standard deviations, by which a pseudo-count or a wild cell may move an input
 FAIR_PSEUDO_COUNT = 0.25  # about the least biased for sparse counts: one near 0 errs the other way
 SMALL_CHANGE = 0.02  # of the pseudo-count, for a derivative
 MOST_EMPTY, MOSTLY = 0.1, 0.5  # shares of the weight on runs with nobody in a target, and with nobody in some cell
@@ -49,6 +53,10 @@ class _Fit:
         return [run[self.name] for run in self.history.outputs if run][:FIRST_RUNS]
 
     @cached_property
+    def misses(self) -> Array:
+        return self.mean(self.target.misses)
+
+    @cached_property
     def variances(self) -> Array:
         """From the data, the simulator and the discrepancy: (3, observed cells)."""
         return self.mean(self.target.variances)[:, self.target.present]
@@ -61,9 +69,10 @@ def notices(history: History, runs: WeightedRuns, ess: float) -> list[Finding]:
         if target.hard or not target.present.any():
             continue
         fit = _Fit(name=name, target=target, runs=runs, history=history)
+        patterns = [_reporting_delay(fit), _stretches(fit), _one_cell(fit)] if ess >= ESS_TO_TEST else []
         with np.errstate(all="ignore"):
             found += _first(_empty(fit), _scaled_up(fit), _small_cohort(fit))
-            found += _first(_running_totals(fit), _stretches(fit) if ess >= ESS_TO_TEST else iter(()))
+            found += _first(_running_totals(fit), _survivors(fit), *patterns)
             found += _pseudo_count(fit, ess) if ess >= ESS_TO_TEST else ()
     return found
 
@@ -148,9 +157,7 @@ def _pseudo_count(fit: _Fit, ess: float) -> Iterator[Finding]:
     lessened = target.replace(pseudo_count=target.pseudo_count * (1 - SMALL_CHANGE))
     problems = runs.problem, revise(runs.problem, observed={fit.name: lessened})
     slope = np.subtract(*(log_likelihoods(problem, runs.outputs) for problem in problems)) / SMALL_CHANGE
-    centred = runs.inputs - runs.weights @ runs.inputs
-    varies = np.ptp(runs.inputs, axis=0) > 0
-    terms = np.where(varies, centred / np.sqrt(runs.weights @ centred**2), 0) * (slope - runs.weights @ slope)[:, None]
+    terms = _influences(runs, slope)
     shifts = runs.weights @ terms
     surely = np.abs(shifts) - 2 * np.sqrt(runs.weights @ (terms - shifts) ** 2 / ess)
     if surely.max() > MOVED:
@@ -184,19 +191,81 @@ def _running_totals(fit: _Fit) -> Iterator[Finding]:
         )
 
 
+def _survivors(fit: _Fit) -> Iterator[Finding]:
+    """One cohort's survivors are running totals too: of those who did not survive."""
+    target = fit.target
+    if not isinstance(target, Binomial | Normal) or isinstance(target, Survival) or target.cumulative:
+        return
+    shares = target.estimate[target.present]
+    if (np.diff(shares) > 0).any() or not 0 <= shares[-1] <= shares[0] <= 1 or target.correlation is not None:
+        return
+    fitted = fit.mean(target.values)[target.present]
+    if looks_cumulative(1 - shares, 1 - fitted, np.sqrt(fit.variances[0]), counted=bool(target.counted)):
+        yield Finding(
+            f"The observations of {fit.name!r} never rise, and are too smooth to be independent, so they look like "
+            "a survival curve. The same people are then counted again in every cell, and the posterior is far too "
+            "narrow. If so, use Survival, with the events and the numbers at risk in each interval."
+        )
+
+
+def _reporting_delay(fit: _Fit) -> Iterator[Finding]:
+    target = fit.target
+    times = times_of(target.labels, target.cells.meaning)
+    if not isinstance(target, EventTarget) or times is None:
+        return
+    if count := late_cells(fit.misses[np.argsort(times.ends[target.present])]):
+        cells = f"{count} cells" if count > 1 else "cell"
+        yield Finding(
+            f"The data of {fit.name!r} fall short of the model in the last {cells}, "
+            "as they would if reports were still to come. Growth then comes out too low. If so, leave those cells "
+            "missing, or multiply each cell's exposure by the share of its events that is reported by now."
+        )
+
+
 def _stretches(fit: _Fit) -> Iterator[Finding]:
     target = fit.target
     correlation = neighbour_correlation(fit.by_run(target.misses), fit.runs.weights)
     if correlation:
         rising = not (target.cumulative or (np.diff(target.observed[target.present]) < 0).any())
-        remedy = (
-            f"give the target correlation={correlation:.1f}, or name an input for it"
-            if "correlation" in target.options
-            else "join neighbouring cells and give them a dispersion, or use Normal with a correlation"
-        )
+        totals = " If the data are running totals, use cumulative=True." * (rising and "cumulative" in target.options)
         yield Finding(
             f"The model lies above or below {fit.name!r} in long stretches: neighbouring residuals have a "
-            f"correlation of {correlation:.2f}. The cells count as independent, so the posterior is too narrow. "
-            "Improve the model's shape, or "
-            f"{remedy}.{' If the data are running totals, use cumulative=True.' * rising}"
+            f"correlation of {correlation:.2f}. The target does not allow for that, so the posterior is too narrow. "
+            f"Improve the model's shape, or {_correlated(target, correlation)}.{totals}"
         )
+
+
+def _correlated(target: Target, correlation: float) -> str:
+    """How to allow for errors that come in stretches."""
+    if "correlation" not in target.options or (isinstance(target, Normal) and target.censored):
+        return f"join neighbouring cells, and allow the target more error ({more_error(target)})"
+    if getattr(target, "correlation", None) is not None:
+        return "raise the target's discrepancy and correlation, or estimate them with wide priors"
+    if isinstance(target, CountTarget):
+        return "give the target a discrepancy and a correlation, each a number or the name of an input"
+    return f"give the target correlation={min(correlation, 0.9):.1f}, or name an input for it"
+
+
+def _one_cell(fit: _Fit) -> Iterator[Finding]:
+    """To first order, a cell with the residual r moves the mean of an input x by Cov(x, −r² / 2)."""
+    cell = outlier(fit.misses)
+    if cell is None:
+        return
+    shifts = fit.runs.weights @ _influences(fit.runs, -(fit.by_run(fit.target.residuals)[:, cell] ** 2) / 2)
+    moved = int(np.abs(shifts).argmax())
+    if abs(shifts[moved]) > MOVED:
+        label = np.array(fit.target.labels)[fit.target.present][cell].item()
+        tails = ", or allow heavy tails with df=4" * (isinstance(fit.target, Normal) and fit.target.df is None)
+        leave = "give it 0 events and 0 at risk" if isinstance(fit.target, Survival) else "leave it missing"
+        yield Finding(
+            f"Cell {label!r} of {fit.name!r} lies {abs(fit.misses[cell]):.1f} standard deviations from the fit, and on "
+            f"its own moves {fit.runs.problem.inputs[moved]!r} by roughly {abs(shifts[moved]):.1f} posterior standard "
+            f"deviations. Check it. If it is a backlog or a slip, correct it or {leave}{tails}."
+        )
+
+
+def _influences(runs: WeightedRuns, change: Array) -> Array:
+    """Their weighted mean is Cov(x / sd, change): how far that change in log L moves each input, to first order."""
+    centred = runs.inputs - runs.weights @ runs.inputs
+    standard = np.where(np.ptp(runs.inputs, axis=0) > 0, centred / np.sqrt(runs.weights @ centred**2), 0)
+    return standard * (change - runs.weights @ change)[:, None]

@@ -27,7 +27,7 @@ from likecal.posterior.emulator_draws import EmulatorDraws
 from likecal.posterior.notices import notices
 from likecal.posterior.target_fit import TargetFit, target_fits
 from likecal.posterior.verdict import beyond_finishing, misfit, of_failures, of_noise
-from likecal.posterior.weighted_runs import WeightedRuns, summarise, weighted_runs
+from likecal.posterior.weighted_runs import WeightedRuns, summarise, summarise_inputs, weighted_runs
 from likecal.problem.definition import Definition
 from likecal.problem.joint import StoredJointPrior
 from likecal.problem.rereading import FOR_LATER, MissingCellsError, Rereader, dropped_notes
@@ -174,8 +174,9 @@ class Result:
     def summary(self, output: str | None = None) -> pd.DataFrame:
         if not isinstance(output, str | None):
             raise LikecalError(f"summary takes the name of one output, not {output!r:.60}.")
-        table = self.points if output is None else self.sample.values(output, self.study.problem)
-        return summarise(table, self.sample.weights)
+        if output is None:
+            return summarise_inputs(self.sample)
+        return summarise(self.sample.values(output, self.study.problem), self.sample.weights)
 
     def discrepancy(self, size: int = 1000, *, seed: int | None = None) -> pd.DataFrame:
         rng = self.rng("discrepancy", seed)

@@ -1,6 +1,7 @@
 """How the posterior moves with the discrepancy, by reweighting: section 4.8 of Oakley and Youngman."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -10,7 +11,9 @@ import pandas as pd
 
 from likecal.errors import LikecalError
 from likecal.posterior.result import Result
+from likecal.problem.allowances import default_scenarios
 from likecal.problem.revision import revise, scenario_problems
+from likecal.problem.scenarios import options_of
 
 BASELINE = "baseline"
 MOST_SCENARIOS = 500
@@ -18,27 +21,25 @@ MOST_SCENARIOS = 500
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The record inside a `Comparison`."""
+    """The record inside a `Sensitivity`."""
 
     table: pd.DataFrame
     verdicts: pd.DataFrame
 
 
 def compare(posterior: Result, scenarios: Any, grid: Any, outputs: str | Sequence[str]) -> Comparison:
-    lams = _named_lams(posterior, scenarios, grid)
+    chosen = _chosen(posterior, scenarios, grid)
     runs = posterior.sample
     names = [outputs] if isinstance(outputs, str) else list(outputs)
     names = names or [name for name in runs.other_outputs if runs.outputs[0][name].size == 1]
     results = {BASELINE: posterior} | {
-        name: posterior.under(revise(posterior.problem, lam)) for name, lam in lams.items()
+        name: posterior.under(revise(posterior.problem, scenario)) for name, scenario in chosen.items()
     }
     baseline = _summaries(posterior, names)
     tables = []
     verdicts = []
     for name, result in results.items():
-        table = _summaries(result, names)
-        sd = baseline["sd"].where(baseline["sd"] > 0)
-        table = table.assign(shift=(table["mean"] - baseline["mean"]) / sd, sd_ratio=table["sd"] / sd)
+        table = changes(_summaries(result, names), baseline)
         verdict = {"ess": result.ess, "pareto_k": result.pareto_k, "reliable": result.reliable}
         tables.append(table.rename_axis("quantity").reset_index().assign(**verdict))
         tables[-1].insert(0, "scenario", name)
@@ -54,30 +55,65 @@ def compare(posterior: Result, scenarios: Any, grid: Any, outputs: str | Sequenc
     return Comparison(pd.concat(tables, ignore_index=True), pd.DataFrame(verdicts))
 
 
-def _named_lams(posterior: Result, scenarios: Any, grid: Any) -> dict[str, Any]:
-    given = posterior.study.scenarios if scenarios is None and grid is None else scenarios or {}
+def changes(summary: pd.DataFrame, baseline: pd.DataFrame) -> pd.DataFrame:
+    """With the shift of each mean in baseline standard deviations, and the ratio of the standard deviations."""
+    sd = baseline["sd"].where(baseline["sd"] > 0)
+    return summary.assign(shift=(summary["mean"] - baseline["mean"]) / sd, sd_ratio=summary["sd"] / sd)
+
+
+def usual_scenarios(posterior: Result) -> dict[str, Any]:
+    """Those that were named beforehand, and still apply after any reweighting; or else the default ones."""
+    named = {}
+    for name, scenario in posterior.study.scenarios.items():
+        with suppress(LikecalError):
+            revise(posterior.problem, scenario)
+            named[name] = scenario
+    return named or default_scenarios(posterior.problem)
+
+
+def _chosen(posterior: Result, scenarios: Any, grid: Any) -> dict[str, Any]:
+    given = usual_scenarios(posterior) if scenarios is None and grid is None else scenarios or {}
     scenario_problems(posterior.problem, given)
-    lams = {str(name): lam for name, lam in given.items()}
-    if grid is not None:
-        if not isinstance(grid, Mapping) or not grid:
-            raise LikecalError('grid must map targets to lists of λ, such as {"cases": [0.2, 0.4, 0.8]}.')
-        axes = {name: np.atleast_1d(values).tolist() for name, values in grid.items()}
-        if np.prod([float(len(values)) for values in axes.values()]) > MOST_SCENARIOS:
-            raise LikecalError(f"The grid has over {MOST_SCENARIOS} points. Use fewer values or fewer targets.")
-        for point in product(*axes.values()):
-            lam = dict(zip(axes, point, strict=True))
-            lams[", ".join(f"{name}={value}" for name, value in lam.items())] = lam
-    if not lams:
-        raise LikecalError("There is nothing to compare. Give scenarios or a grid of λ.")
-    if BASELINE in lams:
+    chosen = {str(name): scenario for name, scenario in given.items()} | ({} if grid is None else _grid(grid))
+    if not chosen:
+        raise LikecalError(
+            "There is nothing to compare. Give scenarios or a grid. Bounds and log-likelihoods have no allowance for "
+            "error to vary, and one that is estimated is varied by its prior, with reweight(priors=)."
+        )
+    if BASELINE in chosen:
         raise LikecalError(f"The name {BASELINE!r} is kept for the posterior itself. Rename that scenario.")
-    return lams
+    return chosen
+
+
+def _grid(grid: Any) -> dict[str, Any]:
+    """A scenario for each combination."""
+    if not isinstance(grid, Mapping) or not grid:
+        raise LikecalError(
+            'grid must map targets to lists of λ, such as {"cases": [0.2, 0.4, 0.8]}, or to lists for their options, '
+            'such as {"cases": {"dispersion": [5, 20]}}.'
+        )
+    axes = {
+        (name, option): np.atleast_1d(values).tolist()
+        for name, given in grid.items()
+        for option, values in options_of(given).items()
+    }
+    if np.prod([float(len(values)) for values in axes.values()]) > MOST_SCENARIOS:
+        raise LikecalError(f"The grid has over {MOST_SCENARIOS} points. Use fewer values or fewer targets.")
+    scenarios = {}
+    for point in product(*axes.values()) if axes else ():
+        scenario: dict[str, Any] = {}
+        words = []
+        for (name, option), value in zip(axes, point, strict=True):
+            scenario.setdefault(name, {})[option] = value
+            words.append(f"{name}={value}" if option == "lam" else f"{name}.{option}={value}")
+        scenarios[", ".join(words)] = scenario
+    return scenarios
 
 
 def _summaries(posterior: Result, outputs: Sequence[str]) -> pd.DataFrame:
     prior = posterior.problem.prior
-    varying = [name for name in prior.names if name in prior.axes or not prior.flat]
-    return pd.concat([posterior.summary().loc[varying], *(posterior.summary(name) for name in outputs)])
+    fixed = [name for name in prior.names if prior.flat and name not in prior.axes]
+    return pd.concat([posterior.summary().drop(fixed), *(posterior.summary(name) for name in outputs)])
 
 
 def _advice(result: Result) -> str:

@@ -1,4 +1,4 @@
-"""Tests on a series of cells: for running totals, for correlated residuals, and for counts that were scaled up."""
+"""Tests on a series of cells: for running totals, for patterns in residuals, and for counts that were scaled up."""
 
 import numpy as np
 from scipy.stats import chi2, norm
@@ -10,6 +10,8 @@ FEWEST_TOTALS, FEWEST_RESIDUALS, FEWEST_VALUES = 8, 12, 12
 LEAST_CORRELATION = 0.3  # which widens an interval by a third
 LEAST_VARIANCE = 0.1  # of residuals, below which their pattern hardly matters
 LEAST_STEP = 3.5
+LATE_CELLS = 1, 2, 4, 7  # the lengths of a series' end that are tested for a shortfall
+FEWEST_OTHERS, MOST_OUTLIERS = 5, 2  # cells that must fit, and that may not, for a miss to be one cell's
 
 
 def looks_cumulative(observed: Array, fitted: Array, sd: Array, counted: bool) -> bool:
@@ -48,6 +50,26 @@ def neighbour_correlation(residuals: Array, weights: Array) -> float:
     correlation = float(centred[1:] @ centred[:-1] / (centred @ centred))
     telling = correlation > max(LEAST_CORRELATION, norm.isf(FALSE_ALARM) / np.sqrt(size) - 1 / size)
     return correlation if telling else 0.0
+
+
+def late_cells(misses: Array) -> int:
+    """How many of the last cells lie below the model by more than chance allows, and by more than any earlier cell.
+
+    The sum of m independent misses has a variance of m, or less once the model has been fitted to them.
+    """
+    if len(misses) < FEWEST_RESIDUALS + max(LATE_CELLS):
+        return 0
+    sums = [misses[-count:].sum() / np.sqrt(count) for count in LATE_CELLS]
+    count = LATE_CELLS[int(np.argmax(sums))]
+    telling = max(sums) > norm.isf(FALSE_ALARM / len(LATE_CELLS))
+    return count if telling and misses[-1] > np.abs(misses[: -max(LATE_CELLS)]).max() else 0
+
+
+def outlier(misses: Array) -> int | None:
+    """The cell that misses most, if chance cannot explain it among so many, and nearly all the others fit."""
+    beyond = int(np.sum(np.abs(misses) > norm.isf(FALSE_ALARM / 2 / len(misses))))
+    alone = 0 < beyond <= MOST_OUTLIERS and len(misses) - beyond >= FEWEST_OTHERS
+    return int(np.abs(misses).argmax()) if alone else None
 
 
 def count_step(counts: Array) -> float:

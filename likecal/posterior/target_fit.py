@@ -6,6 +6,7 @@ import numpy as np
 from scipy.stats import chi2
 
 from likecal.arrays import Array, Outputs
+from likecal.problem.allowances import more_error
 from likecal.problem.definition import Definition, map_runs, replicate_means, replicate_weights
 
 POOR_FIT = 1e-3  # the chance of so large a deviance, were the model right
@@ -19,6 +20,7 @@ class TargetFit:
     residuals: Array  # each cell's posterior mean residual, in standard deviations of data, simulator and discrepancy
     hard: bool
     met: bool  # for hard bounds: whether they are cleared of blame
+    remedy: str  # how to allow it more error
 
     @property
     def typical(self) -> float:
@@ -52,5 +54,14 @@ def target_fits(problem: Definition, runs: list[Outputs], weights: Array, matche
         residuals = weights @ np.clip(replicate_means(target.misses, outputs, shares), -1e100, 1e100)
         met = matched or not target.hard or weights @ np.isfinite(map_runs(target.log_likelihood, outputs)) > 0.75
         labels = tuple(label for label, present in zip(target.labels, target.present, strict=True) if present)
-        fits.append(TargetFit(name=name, labels=labels, residuals=residuals, hard=target.hard, met=bool(met)))
+        fits.append(
+            TargetFit(
+                name=name,
+                labels=labels,
+                residuals=residuals,
+                hard=target.hard,
+                met=bool(met),
+                remedy=more_error(target),
+            )
+        )
     return fits

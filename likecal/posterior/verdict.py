@@ -30,7 +30,7 @@ def misfit(fits: list[TargetFit], ess: float) -> Iterator[Finding]:
         if fit.poor and not fit.unmatched and ess >= TELLING_ESS:
             yield Finding(
                 f"The model fits {fit.describe()} badly, so the posterior may be narrower than is honest. Improve the "
-                "model, or allow that target more discrepancy (a smaller λ)."
+                f"model, or allow that target more error ({fit.remedy})."
             )
 
 

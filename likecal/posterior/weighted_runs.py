@@ -98,6 +98,10 @@ def weighted_runs(problem: Definition, history: History, weights: Weights) -> We
     )
 
 
+def summarise_inputs(runs: WeightedRuns) -> pd.DataFrame:
+    return summarise(runs.problem.prior.frame(runs.inputs), runs.weights)
+
+
 def summarise(table: pd.DataFrame, weights: Array) -> pd.DataFrame:
     """The weighted mean, standard deviation and quantiles of each column."""
     values = table.to_numpy(float)

@@ -13,6 +13,7 @@ from likecal.problem.definition import Definition, as_prior, checked_targets, ta
 from likecal.problem.marginals import Discrete
 from likecal.problem.observations import with_observations
 from likecal.problem.prior import IndependentPrior, Prior
+from likecal.problem.scenarios import changed_target
 from likecal.problem.target import FROM_ZERO, Target
 
 
@@ -27,13 +28,7 @@ def revise(
     for name, value in _by_target("observed", observed, problem).items():
         targets[name] = _with_observations(name, targets[name], value)
     for name, value in _by_target("lam", lam, problem).items():
-        if not targets[name].smoothed:
-            raise LikecalError(
-                f"The target {name!r} is not a count that is smoothed, so it has no λ. To allow it more error, give "
-                "it a dispersion (a Poisson becomes a NegativeBinomial), or a Normal a discrepancy. Do so in the study "
-                "and run again, or pass the new target to reweight(observed=)."
-            )
-        targets[name] = _changed(name, targets[name], lam=value)
+        targets[name] = changed_target(name, targets[name], value)
     for name in without if isinstance(without, Iterable) and not isinstance(without, str) else [without]:
         target_named(problem, name)
         targets.pop(name, None)
@@ -44,9 +39,12 @@ def revise(
 
 
 def scenario_problems(problem: Definition, scenarios: Any) -> dict[str, Definition]:
-    """The problem under each named set of λs."""
+    """The problem under each named scenario."""
     if not isinstance(scenarios, Mapping) or not all(isinstance(lam, Mapping) for lam in scenarios.values()):
-        raise LikecalError('scenarios must map names to λs by target, such as {"looser": {"cases": 0.4}}.')
+        raise LikecalError(
+            'scenarios must map names to λs by target, such as {"looser": {"cases": 0.4}}, or to their options, '
+            'such as {"wider": {"cases": {"dispersion": 5}}}.'
+        )
     return {str(name): revise(problem, lam) for name, lam in scenarios.items()}
 
 
@@ -56,13 +54,6 @@ def _by_target(argument: str, given: Any, problem: Definition) -> Mapping[str, A
     for name in given or {}:
         target_named(problem, name)
     return given or {}
-
-
-def _changed(name: str, target: Target, **changes: Any) -> Target:
-    try:
-        return target.replace(**changes)
-    except LikecalError as error:
-        raise LikecalError(f"Target {name!r}: {error}") from None
 
 
 def _with_observations(name: str, old: Target, value: Any) -> Target:

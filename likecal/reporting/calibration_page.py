@@ -10,9 +10,11 @@ import pandas as pd
 from likecal.inference.findings import TELLING_ESS, share_of_a_draw
 from likecal.inference.surrogates.check import DRAW_ERROR
 from likecal.posterior.result import Result
+from likecal.posterior.sensitivity import usual_scenarios
 from likecal.posterior.target_fit import TargetFit
 from likecal.problem.definition import missing_notes
 from likecal.problem.revision import aim_of
+from likecal.reporting.allowance_table import allowance_table
 from likecal.reporting.facts import varying_inputs
 from likecal.reporting.figures import diagnostics as diagnostics_figures
 from likecal.reporting.figures import posterior as posterior_figures
@@ -44,7 +46,13 @@ def calibration_page(posterior: Result) -> Page:
         "bad" if not posterior.reliable else "mixed" if poor else "good",
         [_trust(posterior, poor), _fit(posterior, poor), _next(posterior)],
         figures,
-        [_inputs(posterior), *[_sources(posterior)] * bool(posterior.fits), *_outputs(posterior), _batches(posterior)],
+        [
+            _inputs(posterior),
+            *[_sources(posterior)] * bool(posterior.fits),
+            *allowance_table(posterior),
+            *_outputs(posterior),
+            _batches(posterior),
+        ],
         [
             *[targets_figures.fit] * bool(posterior.fits),
             posterior_figures.prior_posterior,
@@ -106,12 +114,10 @@ def _next(posterior: Result) -> Answer:
     if not posterior.reliable:
         return Answer("What next?", "Fix these, from the top.", "", posterior.warnings)
     text = "Take draws from posterior.csv or posterior.draws()."
-    if posterior.fits:
-        smoothed = any(target.smoothed for target in posterior.problem.targets.values())
+    if usual_scenarios(posterior):
         text += (
             " Before you publish, see how far the answer rests on the error that you allowed, which needs no new "
-            f"runs: {'sensitivity tries other values of λ, and ' * smoothed}reweight(observed=) takes a target with "
-            "another sd or dispersion."
+            "runs: posterior.sensitivity(), or `likecal sensitivity`."
         )
     lead = "Read the warnings below, then use the posterior." if posterior.warnings else "Use the posterior."
     return Answer("What next?", lead, text, posterior.warnings)

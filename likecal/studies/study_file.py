@@ -11,8 +11,9 @@ from likecal.errors import LikecalError, whole_number
 from likecal.files import PathLike, as_path
 from likecal.handles import wrapped
 from likecal.inference.settings import Settings
-from likecal.problem.definition import Definition, as_prior, check_estimated, target_named
+from likecal.problem.definition import Definition, as_prior, check_estimated
 from likecal.problem.prior import Prior
+from likecal.problem.revision import revise
 from likecal.simulators.command import Command
 from likecal.simulators.file_objects import FileFunction, load_object
 from likecal.simulators.vectorised import Vectorised
@@ -146,14 +147,5 @@ def read_scenarios(top: Section, problem: Definition) -> dict[str, dict[str, Any
     scenarios = top.part("scenarios")
     for section in map(scenarios.part, scenarios.values):
         with section.blamed():
-            with_lam(problem, section.values)
+            revise(problem, section.values)
     return scenarios.values
-
-
-def with_lam(problem: Definition, lam: dict[str, Any]) -> Definition:
-    targets = dict(problem.targets)
-    for name, value in lam.items():
-        if not target_named(problem, name).smoothed:
-            raise LikecalError(f"The target {name!r} is not a count that is smoothed, so it has no λ.")
-        targets[name] = targets[name].replace(lam=value)
-    return Definition(problem.simulator, problem.prior, targets)

@@ -14,6 +14,9 @@ EXPECTED = {
     "a small cohort": "cohort of",
     "scaled-up counts": "scaled up",
     "a cohort that dies out": "nobody",
+    "survivors as separate surveys": "survival curve",
+    "unmarked delays in reporting": "still to come",
+    "a backlog": "on its own",
 }
 
 
@@ -60,6 +63,29 @@ def test_the_advice_on_the_pseudo_count_gives_the_exact_posterior():
     assert any("pseudo-count" in warning and "expected=True" in warning for warning in calibrate().warnings)
     posterior, grid = calibrate(expected=True), np.linspace(0.5, 10, 2000)
     density = stats.nbinom.pmf(deaths.sum(), 100, 100 / (100 + grid * shape.sum()))
+    mean = np.average(grid, weights=density)
+    sd, found = np.average((grid - mean) ** 2, weights=density) ** 0.5, posterior.summary().loc["a"]
+    assert posterior.warnings == []
+    assert abs(found["mean"] - mean) < 4 * sd / np.sqrt(posterior.ess)
+    assert abs(found["sd"] / sd - 1) < 4 / np.sqrt(2 * posterior.ess)
+
+
+@pytest.mark.parametrize("kind", [{"expected": True}, {"dispersion": 200}])
+def test_the_advice_on_delays_gives_the_exact_posterior(kind):
+    days, reported = np.arange(28), np.r_[np.ones(24), 0.95, 0.85, 0.65, 0.4]
+    cases = np.random.default_rng(1).poisson(20 * np.exp(0.08 * days) * reported)
+    make = lc.Poisson if "expected" in kind else lc.NegativeBinomial
+
+    def calibrate(**exposure):
+        targets = {"y": make(cases, **kind, **exposure)}
+        problem = lc.Problem(lambda x, rng: {"y": 20 * np.exp(x["a"] * days)}, {"a": (0, 0.15)}, targets)
+        return lc.calibrate(problem, 160, seed=1)
+
+    assert any("still to come" in warning for warning in calibrate().warnings)
+    posterior, grid = calibrate(exposure=reported), np.linspace(0.06, 0.1, 2000)
+    means = 20 * np.exp(grid[:, None] * days) * reported
+    law = stats.poisson(means) if "expected" in kind else stats.nbinom(200, 200 / (200 + means))
+    density = np.exp(law.logpmf(cases).sum(1))
     mean = np.average(grid, weights=density)
     sd, found = np.average((grid - mean) ** 2, weights=density) ** 0.5, posterior.summary().loc["a"]
     assert posterior.warnings == []

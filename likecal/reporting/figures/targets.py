@@ -8,6 +8,7 @@ import pandas as pd
 from likecal.errors import LikecalError
 from likecal.inference.pilot_runs import Trial
 from likecal.posterior.result import Result
+from likecal.problem.allowances import more_error
 from likecal.problem.definition import Definition
 from likecal.problem.target import Target, cell_name
 from likecal.reporting.figures.canvas import (
@@ -76,7 +77,7 @@ def fit(posterior: Result, *, outputs: Names = None) -> "Figure":
 
 @plot_of(Trial)
 def error_bars(pilot: Trial, *, outputs: Names = None) -> "Figure":
-    """The nested error bars that each λ implies, with the pilot's best run beside them.
+    """The nested error bars that each target allows, with the pilot's best run beside them.
 
     Parameters
     ----------
@@ -90,7 +91,9 @@ def error_bars(pilot: Trial, *, outputs: Names = None) -> "Figure":
     """
     _with_data(pilot.problem)
     figure, note, key = _draw(pilot.problem, pilot.table, outputs, set(), "pilot run", {})
-    advice = "The outer bar is how far out the model is allowed to be. A smaller λ lengthens it."
+    remedies = dict.fromkeys(more_error(target) for target in pilot.problem.targets.values())
+    ways = " or ".join(remedy for remedy in remedies if remedy.startswith("a "))
+    advice = "The outer bar is how far out the model is allowed to be." + f" It grows with {ways}." * bool(ways)
     return headed(figure, "Error bars of the targets", advice, note, key=key)
 
 
