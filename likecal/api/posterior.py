@@ -119,6 +119,9 @@ class Posterior(Handle[Result]):
     def summary(self, output: str | None = None) -> pd.DataFrame:
         """The weighted mean, sd, median and 95% interval of each input, or of each cell of a stored output.
 
+        A named choice has a row for each option, such as `mixing[household]`, whose mean is its share. A switch's mean
+        is the share in which it is on.
+
         Parameters
         ----------
         output : str, optional

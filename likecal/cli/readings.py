@@ -9,7 +9,16 @@ from likecal.arrays import Outputs
 from likecal.problem.definition import SOURCES, Definition
 from likecal.problem.target import Target
 
-SHOWN = "observed", "trials", "exposure", "sd", "low", "high"  # the arguments that a table gives for a cell
+SHOWN = (
+    "observed",
+    "events",
+    "at_risk",
+    "trials",
+    "exposure",
+    "sd",
+    "low",
+    "high",
+)  # the arguments that a table gives for a cell
 
 
 def traced(problem: Definition) -> Definition:

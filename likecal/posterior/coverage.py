@@ -96,8 +96,8 @@ def beyond_old_prior(problem: Definition, runs: WeightedRuns) -> Iterator[str]:
     if new is None:
         return
     ends = np.repeat([[1e-9], [1 - 1e-9]], old.dim, axis=1)
-    before, after = (prior.frame(prior.to_inputs(ends[:, : prior.dim])) for prior in (old, new))
-    table = old.frame(runs.inputs)
+    before, after = (prior.numbers(prior.to_inputs(ends[:, : prior.dim])) for prior in (old, new))
+    table = old.numbers(runs.inputs)
     for name in old.axes if old.flat and new.flat else ():
         mean = runs.weights @ table[name]
         reach = 3.5 * np.sqrt(runs.weights @ (table[name] - mean) ** 2)

@@ -99,7 +99,16 @@ def weighted_runs(problem: Definition, history: History, weights: Weights) -> We
 
 
 def summarise_inputs(runs: WeightedRuns) -> pd.DataFrame:
-    return summarise(runs.problem.prior.frame(runs.inputs), runs.weights)
+    """A switch is 0 or 1, as is each `name[option]` of any other choice. So their means are shares."""
+    prior = runs.problem.prior
+    columns: dict[str, pd.Series] = {}
+    for name, values in prior.numbers(runs.inputs).items():
+        if name in prior.choices and not prior.choices[name].is_switch:
+            options = enumerate(prior.choices[name].options)
+            columns |= {f"{name}[{option}]": values == place for place, option in options}
+        else:
+            columns[name] = values
+    return summarise(pd.DataFrame(columns), runs.weights)
 
 
 def summarise(table: pd.DataFrame, weights: Array) -> pd.DataFrame:

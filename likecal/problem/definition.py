@@ -23,7 +23,7 @@ from likecal.problem.labels.sources import Source
 from likecal.problem.limits import MAX_INPUTS, MAX_OUTPUT_VALUES
 from likecal.problem.marginals import restore_marginal
 from likecal.problem.other_outputs import OWN, other_outputs
-from likecal.problem.prior import IndependentPrior, Prior
+from likecal.problem.prior import IndependentPrior, Prior, inputs_in_words
 from likecal.problem.target import Target, log_mean
 from likecal.problem.whole_outputs import WHOLE, as_whole, packed
 
@@ -113,6 +113,8 @@ def check_estimated(prior: Prior, targets: Mapping[str, Target]) -> None:
             opening = f"The {argument} of the target {name!r} is the input {part.input!r}"
             if part.input not in prior.names:
                 raise LikecalError(f"{opening}, which has no prior. {did_you_mean(part.input, prior.names)}")
+            if part.input in prior.choices:
+                raise LikecalError(f"{opening}, which must be a number, but is {prior.labels[part.input]}.")
             if prior.flat:
                 ends = prior.to_inputs(np.repeat([[1e-6], [1 - 1e-6]], prior.dim, axis=1))
                 ends = ends[:, prior.names.index(part.input)]
@@ -193,7 +195,7 @@ def proportions_complaint(problem: Definition, outputs: Outputs, inputs: Mapping
 
 
 def _at(inputs: Mapping[str, Any] | None) -> str:
-    return " Inputs: " + ", ".join(f"{name}={value:.6g}" for name, value in inputs.items()) + "." if inputs else ""
+    return f" Inputs: {inputs_in_words(inputs)}." if inputs else ""
 
 
 def map_runs(function: Callable[[Array], Array], outputs: Sequence[Array]) -> Array:

@@ -123,6 +123,39 @@ class Discrete:
         return self.cumulative[at] - self._masses[at] / 2
 
 
+@dataclass(frozen=True, eq=False)
+class Choice(Discrete):
+    """Names, or False and True. Designs, emulators and the store see each one's place in `options`."""
+
+    options: list[Any]
+
+    @classmethod
+    def among(cls, given: Any) -> "Choice":
+        switch = not isinstance(given[0], str)
+        options = sorted(map(bool, given)) if switch else list(map(str, given))
+        keys = set(map(choice_key, options))
+        if len(keys) < max(len(options), 2) or "" in keys:
+            raise LikecalError(f"choices must be two or more, none blank and no two alike, not {options!r:.60}.")
+        places = np.arange(len(options), dtype=float)
+        label = "one of " + ", ".join(map(str, options))
+        return cls(values=places, cumulative=(places + 1) / len(options), label=label, options=options)
+
+    @property
+    def is_switch(self) -> bool:
+        return isinstance(self.options[0], bool)
+
+    def places(self, cells: Any) -> Array:
+        """Of a table's cells. One that is no option gets −1, which is outside the prior."""
+        known = {choice_key(option): place for place, option in enumerate(self.options)}
+        return np.array([known.get(choice_key(cell), -1) for cell in cells], float)
+
+
+def choice_key(value: Any) -> str:
+    """One text for an option as spreadsheets and programs write it: TRUE or 1 for True, and '-a for -a."""
+    text = str(value).strip().removeprefix("'").casefold()
+    return {"true": "1", "false": "0"}.get(text, text.removesuffix(".0"))
+
+
 @dataclass(frozen=True)
 class Fixed:
     value: float
@@ -133,7 +166,7 @@ class Fixed:
 
 
 Marginal = Uniform | Continuous | Discrete
-_KINDS = {"uniform": Uniform, "continuous": Continuous, "discrete": Discrete, "fixed": Fixed}
+_KINDS = {"uniform": Uniform, "continuous": Continuous, "discrete": Discrete, "choice": Choice, "fixed": Fixed}
 
 
 def unsqueeze_tails(u: Array) -> Array:
@@ -142,7 +175,7 @@ def unsqueeze_tails(u: Array) -> Array:
 
 
 def describe_marginal(marginal: Marginal | Fixed) -> Record:
-    kind = next(name for name, cls in _KINDS.items() if isinstance(marginal, cls))
+    kind = next(name for name, cls in _KINDS.items() if type(marginal) is cls)
     return {"kind": kind} | {name: getattr(marginal, name) for name in marginal.__dataclass_fields__}
 
 

@@ -7,6 +7,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from math import prod
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from likecal.arrays import Array, Record
 from likecal.errors import LikecalError, did_you_mean
 from likecal.problem.distributions.given import as_marginal
 from likecal.problem.distributions.of_pymc import refuse_shared_variables
-from likecal.problem.marginals import Discrete, Fixed, Marginal, Uniform, describe_marginal
+from likecal.problem.marginals import Choice, Discrete, Fixed, Marginal, Uniform, describe_marginal
 
 
 class Inputs(dict[str, Any]):
@@ -24,6 +25,11 @@ class Inputs(dict[str, Any]):
 
     def __missing__(self, name: str) -> Array:
         return gathered(self, name)
+
+
+def inputs_in_words(inputs: Mapping[str, Any]) -> str:
+    texts = {name: repr(value) if isinstance(value, str | bool) else f"{value:.6g}" for name, value in inputs.items()}
+    return ", ".join(f"{name}={text}" for name, text in texts.items())
 
 
 def gathered(inputs: Mapping[str, Any], name: str) -> Array:
@@ -45,6 +51,7 @@ class Prior(ABC):
     names: tuple[str, ...]  # every input that the simulator receives, fixed ones too
     axes: tuple[str, ...]  # a name for each dimension of the cube
     integers: frozenset[str]
+    choices: Mapping[str, Choice] = MappingProxyType({})  # among the integers: in a row of inputs, each is its place
     labels: dict[str, str]  # each input's prior, in words
     flat: bool = False  # whether the density on the cube is 1 everywhere
 
@@ -81,13 +88,21 @@ class Prior(ABC):
         """The prior as data, for `restore_prior`."""
 
     def frame(self, inputs: Array) -> pd.DataFrame:
+        """As the user sees them, with each choice by its name."""
+        table = self.numbers(inputs)
+        for name, choice in self.choices.items():
+            table[name] = np.array(choice.options)[table[name].to_numpy()]
+        return table
+
+    def numbers(self, inputs: Array) -> pd.DataFrame:
         table = pd.DataFrame(np.reshape(inputs, (-1, len(self.names))), columns=list(self.names))
         return table.astype(dict.fromkeys(self.integers, "int64"))
 
     def mapping(self, row: Array) -> Inputs:
         """One row of inputs, as the simulator receives it."""
         pairs = zip(self.names, row.tolist(), strict=True)
-        return Inputs({name: int(value) if name in self.integers else value for name, value in pairs})
+        values: Record = {name: int(value) if name in self.integers else value for name, value in pairs}
+        return Inputs(values | {name: choice.options[values[name]] for name, choice in self.choices.items()})
 
     def read_frame(self, frame: Any) -> Array:
         """(n, names) from a user's table or mapping, matched by name. Only the varying inputs must be there."""
@@ -97,6 +112,9 @@ class Prior(ABC):
         missing = [name for name in self.required if name not in table]
         if missing:
             raise LikecalError(f"The table has no column for the input(s) {', '.join(missing)}.")
+        table = table.copy()
+        for name, choice in self.choices.items():
+            table[name] = choice.places(table[name])
         try:
             columns = [table.get(name, np.full(len(table), middle[i])) for i, name in enumerate(self.names)]
             return np.column_stack(columns).astype(float)
@@ -121,6 +139,7 @@ class IndependentPrior(Prior):
         self.names, self.axes = tuple(self.marginals), tuple(self._varying)
         self._columns = [self.names.index(name) for name in self.axes]
         self.labels = {name: marginal.label for name, marginal in self.marginals.items()}
+        self.choices = {name: marginal for name, marginal in self.marginals.items() if isinstance(marginal, Choice)}
         self.integers = frozenset(
             name
             for name, marginal in self.marginals.items()

@@ -84,6 +84,10 @@ def _new_prior(problem: Definition, priors: Any) -> Prior:
     varying = set(old.required)
     if set(new.required) != varying or new.integers & varying != old.integers & varying:
         raise LikecalError("New priors must vary the same inputs as the old, and keep whole numbers whole.")
+    for name in {*new.choices, *old.choices}:
+        was, now = (set(prior.choices[name].options) if name in prior.choices else None for prior in (old, new))
+        if not (was and now and now <= was):
+            raise LikecalError(f"In the runs {name!r} was {old.labels[name]}, so it cannot be {new.labels[name]}.")
     if isinstance(new, IndependentPrior) and isinstance(old, IndependentPrior):
         for name in varying:
             if isinstance(new.marginals[name], Discrete) != isinstance(old.marginals[name], Discrete):

@@ -47,7 +47,8 @@ def calibration_page(posterior: Result) -> Page:
         [_trust(posterior, poor), _fit(posterior, poor), _next(posterior)],
         figures,
         [
-            _inputs(posterior),
+            *_inputs(posterior),
+            *_choices(posterior),
             *[_sources(posterior)] * bool(posterior.fits),
             *allowance_table(posterior),
             *_outputs(posterior),
@@ -123,12 +124,31 @@ def _next(posterior: Result) -> Answer:
     return Answer("What next?", lead, text, posterior.warnings)
 
 
-def _inputs(posterior: Result) -> PageTable:
-    problem, summary = posterior.problem, posterior.summary()
+def _inputs(posterior: Result) -> Iterator[PageTable]:
+    problem = posterior.problem
+    summary = posterior.summary().loc[[name for name in problem.inputs if name not in problem.prior.choices]]
     labels = problem.prior.labels | (problem.new_prior or problem.prior).labels
     summary.loc[~summary.index.isin(varying_inputs(problem)), "sd"] = 0.0
     frame = summary.assign(prior=[labels[name] for name in summary.index]).reset_index(names="input")
-    return table("Inputs", frame, "Summaries of the posterior.")
+    if len(frame):
+        yield table("Inputs", frame, "Summaries of the posterior.")
+
+
+def _choices(posterior: Result) -> Iterator[PageTable]:
+    problem = posterior.problem
+    points = posterior.points
+    rows = [
+        {
+            "input": name,
+            "choice": str(option),
+            "prior (%)": round(100 / len(choice.options), 1),
+            "posterior (%)": round(100 * posterior.weights[points[name] == option].sum(), 1),
+        }
+        for name, choice in (problem.new_prior or problem.prior).choices.items()
+        for option in choice.options
+    ]
+    if rows:
+        yield table("Choices", pd.DataFrame(rows), "Each choice's share of the prior and of the posterior.")
 
 
 def _sources(posterior: Result) -> PageTable:

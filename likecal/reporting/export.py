@@ -1,5 +1,6 @@
 """A posterior in ArviZ's form. ArviZ has no weights, so it gets resampled draws, with the truth about them beside."""
 
+import json
 import re
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -39,14 +40,21 @@ def to_arviz(posterior: "Result") -> Any:
     inputs = _netcdf_names(problem.inputs, set(RESERVED))
     varying = {name: inputs[name] for name in varying_inputs(problem)}
     groups = {
-        "posterior": _draws(posterior.points.iloc[rows], varying).assign_attrs(verdict, note=NOTES[posterior.basis]),
+        "posterior": _draws(_points(posterior).iloc[rows], varying).assign_attrs(verdict, note=NOTES[posterior.basis]),
         "prior": _draws(prior_draws(problem, PRIOR_DRAWS, posterior.rng("prior draws", None)), varying),
         **_data(posterior, rows, {name: inputs[name] for name in inputs if name not in varying}),
         **{name: group.assign_attrs(verdict) for name, group in _runs(posterior, rows, varying).items()},
         **({} if why_no_emulator(posterior) else _chains(posterior, varying)),
     }
+    for name, choice in problem.prior.choices.items():
+        groups["posterior"][inputs[name]].attrs["choices"] = json.dumps(choice.options)
     about = {"inference_library": "likecal", "inference_library_version": versions()["likecal"]}
     return arviz_compat.from_datasets({name: group.assign_attrs(about) for name, group in groups.items()}, verdict)
+
+
+def _points(posterior: "Result") -> pd.DataFrame:
+    """With each choice as its place among the options, since ArviZ takes only numbers."""
+    return posterior.problem.prior.numbers(posterior.sample.inputs)
 
 
 def _runs(posterior: "Result", rows: Array, names: Mapping[str, str]) -> dict[str, Any]:
@@ -59,7 +67,9 @@ def _runs(posterior: "Result", rows: Array, names: Mapping[str, str]) -> dict[st
         ids = -1 - np.arange(len(ids))
     fits = log_likelihoods(posterior.problem, [runs.outputs[row] for row in rows])
     stats = {"run_id": (("chain", "draw"), ids[None, rows]), "run_log_likelihood": (("chain", "draw"), fits[None])}
-    weighted = _variables(posterior.points, names, ("run_id",), (-1,)) | {"importance_weight": ("run_id", runs.weights)}
+    weighted = _variables(_points(posterior), names, ("run_id",), (-1,)) | {
+        "importance_weight": ("run_id", runs.weights)
+    }
     return {
         "sample_stats": xr.Dataset(stats, {"chain": [0], "draw": np.arange(len(rows))}),
         "weighted_runs": xr.Dataset(weighted, {"run_id": ids}),

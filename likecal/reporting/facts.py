@@ -52,10 +52,12 @@ def varying_inputs(problem: Definition) -> list[str]:
 
 
 def prior_draws(problem: Definition, size: int, rng: np.random.Generator) -> pd.DataFrame:
-    """From the prior that the posterior is for. After reweighting, the runs were made under another."""
+    """From the prior that the posterior is for, as numbers. After reweighting, the runs were made under another."""
     prior = problem.new_prior or problem.prior
     draws = prior.frame(prior.to_inputs(prior_points(prior, size, rng)))
     old = problem.prior
+    for name, choice in old.choices.items():
+        draws[name] = choice.places(draws[name]).astype(int)
     if set(old.names) <= set(prior.names):
         return draws[list(old.names)]
     return old.frame(old.to_inputs(np.nan_to_num(old.to_cube(old.read_frame(draws)), nan=0.5))).assign(**draws)
@@ -84,7 +86,7 @@ def why_no_emulator(posterior: "Result") -> str:
 def emulator_chains(posterior: "Result") -> Chains:
     prior = posterior.problem.prior
     chains = posterior.checked.chains if posterior.basis == "emulator" else posterior.emulated.draws.chains
-    table = prior.frame(prior.to_inputs(chains.reshape(-1, prior.dim)))[varying_inputs(posterior.problem)]
+    table = prior.numbers(prior.to_inputs(chains.reshape(-1, prior.dim)))[varying_inputs(posterior.problem)]
     return Chains(table, len(chains), *chain_diagnostics(table.to_numpy(float).reshape(*chains.shape[:2], -1)))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from likecal.errors import LikecalError, OutputError
 from likecal.history import Run
 from likecal.problem.definition import Definition, proportions_complaint
-from likecal.problem.prior import Inputs
+from likecal.problem.prior import Inputs, inputs_in_words
 from likecal.simulators.faults import is_filtered
 from likecal.store.simulator_changes import spread
 from likecal.store.track import Track
@@ -79,7 +79,7 @@ class FirstRuns:
 
     def stop_for_failures(self) -> NoReturn:
         track, first = self._track, self._failures[min(self._failures)]
-        inputs = ", ".join(f"{name}={value:.6g}" for name, value in self._inputs_of(first.id).items())
+        inputs = inputs_in_words(self._inputs_of(first.id))
         opening = f"The first {len(self._failures)} run(s)"
         opening += " since resuming all failed, though earlier ones worked" if self._worked_before else " all failed"
         if len(self._failures) == 1 and not self._worked_before:

@@ -138,7 +138,7 @@ class Job:
         check_names(self._problem, outputs=False)
         planned = self._next(planner, budget, self._watch(targets=True))
         orders = [self._order(run_id) for run_id in self._track.unfinished(planned)] if planned else []
-        table = self._problem.prior.frame(np.array([list(order.inputs.values()) for order in orders]))
+        table = pd.DataFrame([order.inputs for order in orders], columns=list(self._problem.inputs))
         table.insert(0, "id", np.array([order.id for order in orders], np.int64))
         table.insert(1, "seed", np.array([order.seed for order in orders], np.int64))
         return table

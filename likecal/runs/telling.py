@@ -10,6 +10,7 @@ import pandas as pd
 from likecal.errors import LikecalError
 from likecal.history import Run
 from likecal.problem.definition import Definition
+from likecal.problem.marginals import choice_key
 from likecal.runs.run_tables import Entry, read_entries
 from likecal.simulators.calls import Order
 from likecal.store.codec import alike
@@ -57,11 +58,17 @@ def _check(entry: Entry, order: Order) -> None:
         )
     asked = order.inputs | {"seed": order.seed}
     for name, value in entry.known.items():
-        if not isinstance(value, Real) or abs(float(value) - asked[name]) > ROUNDING * abs(asked[name]):
+        if not _agrees(value, asked[name]):
             raise LikecalError(
                 f"Run {order.id} is told with {name} = {value!r}, but was asked for with {asked[name]!r}. Check that "
                 "the results are for this study, and that the inputs were not rounded."
             )
+
+
+def _agrees(told: Any, asked: Any) -> bool:
+    if isinstance(asked, str | bool):
+        return choice_key(told) == choice_key(asked)
+    return isinstance(told, Real) and not abs(float(told) - asked) > ROUNDING * abs(asked)
 
 
 def same_outputs(problem: Definition, first: Run, second: Run) -> bool:

@@ -23,7 +23,11 @@ from likecal.tables.table import Options, Table
 def runs_frame(problem: Definition, table: Table) -> pd.DataFrame:
     header = table.grid.header
     numeric = Layout(problem.targets, header).needed | {header.find(name) for name in ("seed", *problem.inputs)}
-    return table.frame(numeric)
+    choices = {found for name in problem.prior.choices if (found := header.find(name)) is not None}
+    frame = table.frame(numeric - choices)
+    for column in choices:  # as they stand, since a choice may be called "none"
+        frame[column] = table.cells(column)
+    return frame
 
 
 def read_results(problem: Definition, paths: Sequence[Path]) -> list[Any]:

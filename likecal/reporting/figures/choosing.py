@@ -56,11 +56,14 @@ class Input:
     values: Array
     weights: Array
     whole: bool
+    choices: tuple[str, ...] = ()  # what its values stand for
 
     def prior_cdf(self, values: Array) -> Array:
         return np.interp(values, self.prior, np.linspace(0, 1, len(self.prior)))
 
     def scale(self, values: Array, margin: float = 0.04) -> Scale:
+        if self.choices:
+            return Scale(low=-0.5, high=len(self.choices) - 0.5, whole=True, names=self.choices)
         return Scale.around(values, log=looks_logarithmic(self.prior), whole=self.whole, margin=margin)
 
     def bulk(self) -> Array:
@@ -90,7 +93,15 @@ def inputs_of(problem: Definition, seed: int, inputs: Array, weights: Array | No
     prior, weights = problem.prior, np.full(len(inputs), 1 / len(inputs)) if weights is None else weights
     columns = {name: prior.names.index(name) for name in varying_inputs(problem)}
     return [
-        Input(name, column, np.sort(draws[name].to_numpy(float)), inputs[:, column], weights, name in prior.integers)
+        Input(
+            name=name,
+            column=column,
+            prior=np.sort(draws[name].to_numpy(float)),
+            values=inputs[:, column],
+            weights=weights,
+            whole=name in prior.integers,
+            choices=tuple(map(str, prior.choices[name].options)) if name in prior.choices else (),
+        )
         for name, column in columns.items()
     ]
 

@@ -71,7 +71,7 @@ def prior_posterior(posterior: Result, *, inputs: Names = None) -> "Figure":
     for each, axes in zip(shown, grid, strict=True):
         whole = each.full_scale
         share = float(np.ptp(whole.position(each.bulk())))
-        zoomed = 0 < share < ZOOM_BELOW
+        zoomed = 0 < share < ZOOM_BELOW and not each.choices
         scale = each.close_up(0.25) if zoomed else whole
         scale.apply(axes.xaxis, 3 if len(shown) > 3 else 5)
         filled = _histogram(axes, each, scale, posterior.ess)
@@ -81,7 +81,8 @@ def prior_posterior(posterior: Result, *, inputs: Names = None) -> "Figure":
         axes.stairs(masses, edges, color=GREY, linewidth=0.8, zorder=2)
         top = max(masses.max(), filled.get_data().values.max())
         low, middle, high = weighted_quantiles(each.values, each.weights, [0.025, 0.5, 0.975])
-        (interval,) = axes.plot([low, middle, high], [-0.06 * top] * 3, "-o", markevery=[1], color=INK, markersize=3)
+        height = np.nan if each.choices else -0.06 * top  # names have no median
+        (interval,) = axes.plot([low, middle, high], [height] * 3, "-o", markevery=[1], color=INK, markersize=3)
         axes.set(ylim=(-0.13 * top, 1.05 * top), yticks=[], title=short(each.name, 90 // min(len(shown), columns)))
         axes.spines["left"].set_visible(False)
         if zoomed:
@@ -130,7 +131,7 @@ def pairs(posterior: Result, *, inputs: Names = None) -> "Figure":
         r = _correlation(positions[row], positions[column], shown[row].weights)
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 1}
         side, label = ((0.03, "left") if r > 0 else (0.99, "right")), f"r = {decimals(r)}"
-        if posterior.reliable:
+        if posterior.reliable and max(len(shown[row].choices), len(shown[column].choices)) <= 2:
             axes.text(side[0], 0.98, label, transform=axes.transAxes, ha=side[1], va="top", size=7, bbox=box)
     about = POINTS[posterior.basis] if len(shown) > 1 else ""
     return headed(figure, "The posterior, in pairs of inputs", verdict_note(posterior), about, note)

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from likecal.arrays import Array
+from likecal.reporting.figures.canvas import short
 
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+MOST_LETTERS_LEVEL = 16  # in the names along a small panel's foot; more are slanted
 LARGEST = 1e150  # beyond this, Matplotlib's own arithmetic overflows
 
 
@@ -34,6 +36,7 @@ class Scale:
     high: float
     log: bool = False
     whole: bool = False
+    names: tuple[str, ...] = ()  # of 0, 1, 2 and so on
 
     @classmethod
     def around(cls, values: Any, *, log: bool = False, whole: bool = False, margin: float = 0.04) -> "Scale":
@@ -74,6 +77,11 @@ class Scale:
 
         name = axis.axis_name
         axis.axes.set(**({f"{name}scale": "log"} if self.log else {}), **{f"{name}lim": (self.low, self.high)})
+        if self.names:
+            turned = name == "x" and sum(map(len, self.names)) > MOST_LETTERS_LEVEL
+            labels = [short(text, 14) for text in self.names]
+            axis.set_ticks(range(len(labels)), labels, **({"rotation": 30, "ha": "right"} if turned else {}))
+            return
         if self.log:
             few = self.high / self.low < 10 ** (ticks / 2)
             axis.set_major_locator(ticker.LogLocator(subs=(1, 3) if few else (1,), numticks=10 if few else ticks + 1))
