@@ -14,6 +14,7 @@ for name in (
     "verdict",
     "notices",
     "estimated_errors",
+    "discrepancy",
     "scaling",
     "matching",
     "matching_stress",

@@ -1,8 +1,9 @@
-"""What it costs to estimate an sd or a dispersion: python -m benchmarks.estimated_errors
+"""What it costs to estimate a target's error: python -m benchmarks.estimated_errors [ERROR ...]
 
 The data are 60 synthetic daily counts from a deterministic epidemic with three inputs.
 """
 
+import sys
 from collections.abc import Mapping
 
 import numpy as np
@@ -26,6 +27,13 @@ def problem(error: str, estimated: bool) -> lc.Problem:
     means, rng = simulate(TRUTH)["cases"], np.random.default_rng(1)
     if error == "sd":
         prior, target = (1, 200), lc.Normal(rng.normal(means, 25), error if estimated else 25)
+    elif error == "discrepancy":
+        drift = np.linalg.cholesky(0.85 ** np.abs(np.subtract.outer(range(60), range(60)))) @ rng.normal(0, 0.2, 60)
+        options = {"discrepancy": error if estimated else 0.2, "correlation": 0.85}
+        prior, target = (0.05, 0.6), lc.Poisson(rng.poisson(means * np.exp(drift)), expected=True, **options)
+    elif error == "lam":
+        cases = rng.poisson(rng.gamma(1 + 0.2 * means, 1 / 0.2))
+        prior, target = (0.02, 1), lc.Poisson(cases, lam=error if estimated else 0.2)
     else:
         cases = rng.negative_binomial(8, 8 / (8 + means))
         prior, target = stats.loguniform(0.5, 100), lc.NegativeBinomial(cases, error if estimated else 8)
@@ -34,7 +42,7 @@ def problem(error: str, estimated: bool) -> lc.Problem:
 
 if __name__ == "__main__":
     print(f"ESS from {BUDGET} runs, with seeds {SEEDS}")
-    for error in "sd", "dispersion":
+    for error in sys.argv[1:] or ("sd", "dispersion", "discrepancy", "lam"):
         for estimated in False, True:
             sizes = [round(lc.calibrate(problem(error, estimated), BUDGET, seed=seed).ess) for seed in SEEDS]
             print(f"  {error}, {'estimated' if estimated else 'fixed'}: {sizes}", flush=True)

@@ -65,6 +65,7 @@ def public_callables():
     yield from named.items()
     yield from ((name, getattr(lc.plots, name)) for name in lc.plots.__all__)
     yield "from_interval", lc.Normal.from_interval
+    yield "LogNormal.from_interval", lc.LogNormal.from_interval
     for cls in (each for each in named.values() if inspect.isclass(each) and not issubclass(each, Target)):
         yield from ((name, each) for name, each in vars(cls).items() if inspect.isfunction(each) and name[0] != "_")
 

@@ -42,7 +42,7 @@ class Survival(Binomial):
     fields = ("events", "at_risk", "lam")
     counted = ("events", "at_risk")
     options: ClassVar = {name: value for name, value in Binomial.options.items() if name != "cumulative"}
-    unit = "events, as a proportion of those at risk"
+    unit = "events per person at risk"
 
     def __init__(
         self,
