@@ -1,0 +1,85 @@
+"""The recurrent network, its optimisers and its distributions, against independent answers."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from likecal.numerics import families
+from likecal.numerics.optimisers import Adam, Soap
+from likecal.numerics.recurrent import Layout, backward, forward, initial
+
+
+def network(rng):
+    """Three sequences, of four cells, two and one."""
+    layout = Layout(counts=np.array([3, 2, 1, 1]), smooth=rng.normal(size=(7, 2)))
+    shapes = initial(layout, 3, 5, np.zeros(4), rng)
+    parameters = {name: rng.normal(0, 0.3, value.shape) for name, value in shapes.items()}
+    return parameters, layout, rng.normal(size=(6, 3)), rng.normal(size=(7, 6, 5))
+
+
+def test_the_gradient_is_that_of_finite_differences():
+    rng = np.random.default_rng(0)
+    parameters, layout, x, features = network(rng)
+    slopes = rng.normal(size=(4, 7, 6))
+    gradients = backward(parameters, layout, forward(parameters, layout, x, features), slopes)
+    for name, value in parameters.items():
+        step = 1e-6 * rng.normal(size=value.shape)
+        up, down = (forward(parameters | {name: value + side * step}, layout, x, features).outputs for side in (1, -1))
+        assert ((up - down) * slopes).sum() / 2 == pytest.approx((gradients[name] * step).sum(), rel=1e-4), name
+
+
+def test_a_cell_reaches_only_the_later_cells_of_its_own_sequence():
+    parameters, layout, x, features = network(np.random.default_rng(1))
+    before = forward(parameters, layout, x, features).outputs
+    for cell, reached in (0, [0, 3, 5, 6]), (1, [1, 4]), (2, [2]), (5, [5, 6]):
+        after = forward(parameters, layout, x, features + (np.arange(7) == cell)[:, None, None]).outputs
+        assert np.flatnonzero((after != before).any((0, 2))).tolist() == reached
+
+
+@pytest.mark.parametrize(("optimiser", "collinearity"), [(Adam, 0.0), (Soap, 0.999)])
+def test_an_optimiser_finds_the_least_squares_fit(optimiser, collinearity):
+    rng = np.random.default_rng(2)
+    x = rng.multivariate_normal(np.zeros(4), collinearity + (1 - collinearity) * np.eye(4), 200)
+    y = x @ rng.normal(size=(4, 2)) + rng.normal(0, 0.01, (200, 2))
+    found, steps = np.zeros((4, 2), np.float32), optimiser((4, 2))
+    for step in range(600):
+        found += 0.05 * (1 - step / 600) * steps.direction((x.T @ (y - x @ found)).astype(np.float32))
+    assert found == pytest.approx(np.linalg.lstsq(x, y)[0], abs=0.01)
+
+
+def test_log_gamma_is_scipys():
+    a = np.geomspace(1e-6, 1e8, 500)
+    value, slope = families.log_gamma(a)
+    assert value == pytest.approx(special.gammaln(a), abs=1e-5, rel=1e-12)
+    assert slope == pytest.approx(special.digamma(a), abs=1e-5, rel=1e-12)
+
+
+COUNT = np.array([0.0, 1, 7, 30])
+FAMILIES = {
+    "negative binomial": (
+        lambda m, s: families.negative_binomial(COUNT, m, s),
+        lambda m, s: stats.nbinom.logpmf(COUNT, np.exp(-s), special.expit(-m - s)) + special.gammaln(COUNT + 1),
+    ),
+    "beta-binomial": (
+        lambda m, s: families.beta_binomial(COUNT, 30.0, m, s),
+        lambda m, s: (
+            stats.betabinom.logpmf(COUNT, 30, np.exp(-s) / special.expit(-m), np.exp(-s) / special.expit(m))
+            - np.log(special.comb(30, COUNT))
+        ),
+    ),
+    "normal": (lambda m, s: families.normal(COUNT, m, s), lambda m, s: stats.norm.logpdf(COUNT, m, np.exp(s / 2))),
+    "between": (
+        lambda m, s: families.normal_between(COUNT / 9, COUNT / 9 + 1, m, s),
+        lambda m, s: np.log(np.subtract(*(stats.norm.sf(COUNT / 9 + end, m, np.exp(s / 2)) for end in (0, 1)))),
+    ),
+}
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_family_and_its_slopes_are_scipys(family):
+    ours, theirs = FAMILIES[family]
+    m, s = np.random.default_rng(3).uniform(-2, 2, (2, 50, 1))
+    found = ours(m, s)
+    assert found.log_density == pytest.approx(theirs(m, s), abs=1e-4)
+    assert found.by_location == pytest.approx((theirs(m + 1e-5, s) - theirs(m - 1e-5, s)) / 2e-5, abs=1e-3, rel=1e-4)
+    assert found.by_spread == pytest.approx((theirs(m, s + 1e-5) - theirs(m, s - 1e-5)) / 2e-5, abs=1e-3, rel=1e-4)
