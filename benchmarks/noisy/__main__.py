@@ -11,6 +11,7 @@ from benchmarks import exact as closed_form
 from benchmarks.distance import input_error
 from benchmarks.noisy import exact
 from benchmarks.noisy.epidemics import EPIDEMICS
+from benchmarks.noisy.long import LONG
 from benchmarks.noisy.others import OTHERS
 from benchmarks.noisy.regions import REGIONS33
 from benchmarks.noisy.task import NoisyTask
@@ -18,7 +19,7 @@ from benchmarks.scoring import Meter, Score, row, warm_up
 from benchmarks.scoring import score as smooth_score
 from benchmarks.tasks import TASKS as SMOOTH
 
-TASKS: dict[str, Any] = EPIDEMICS | {REGIONS33.name: REGIONS33} | OTHERS
+TASKS: dict[str, Any] = EPIDEMICS | {REGIONS33.name: REGIONS33} | OTHERS | LONG
 PARTS = "full", "budgets", "early", "coverage"
 SHARES = 0.1, 0.25, 0.5  # of each budget
 EARLY = "sir2", "serosurvey3", "two_stage4", "outbreak8"

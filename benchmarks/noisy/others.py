@@ -60,7 +60,7 @@ def daily(state: State, x: State, day: int, rng: np.random.Generator) -> State:
     return stocks | {"grave": grave, "diagnoses": rng.binomial(ill, x["reported"]), "deaths": deaths}
 
 
-def _task(name: str, inputs: dict[str, tuple[float, float, float]], *rest: Any) -> NoisyTask:
+def synthetic(name: str, inputs: dict[str, tuple[float, float, float]], *rest: Any) -> NoisyTask:
     """Each input has its low, true and high value."""
     task = NoisyTask(name, {key: (low, high) for key, (low, _, high) in inputs.items()}, *rest)
     return task.observed_at({key: true for key, (_, true, _) in inputs.items()}, np.random.default_rng(3))
@@ -73,7 +73,7 @@ def _of(cells: int, trials: int, cohort: int, lam: float) -> Series:
 OTHERS = {
     task.name: task
     for task in [
-        _task(
+        synthetic(
             "branching3",
             {"before": (0.8, 1.6, 2.5), "after": (0.3, 0.7, 1.3), "log_dispersion": (-1, -0.4, 0.5)},
             {"cases": 10},
@@ -81,7 +81,7 @@ OTHERS = {
             {"cases": weekly([0] * 14, 0.5)},
             1000,
         ),
-        _task(
+        synthetic(
             "ward3",
             {"spread": (0.02, 0.12, 0.25), "hygiene": (0, 0.5, 1), "imported": (0, 0.04, 0.15)},
             {"carriers": 8},
@@ -89,7 +89,7 @@ OTHERS = {
             {"carriers": _of(30, 40, 40, 1.0)},
             1000,
         ),
-        _task(
+        synthetic(
             "seasons4",
             {"r0": (1.2, 1.8, 2.6), "swing": (0, 0.2, 0.4), "years": (0.3, 0.8, 2), "reported": (0.05, 0.15, 0.4)},
             {"s": 6000, "i": 20},
@@ -97,7 +97,7 @@ OTHERS = {
             {"cases": weekly([0] * 36, 0.3)},
             2000,
         ),
-        _task(
+        synthetic(
             "cohort3",
             {"onset": (0.02, 0.12, 0.4), "ageing": (-0.1, 0.1, 0.3), "dying": (0.02, 0.2, 0.6)},
             {"ill": 0, "dead": 0},
@@ -105,7 +105,7 @@ OTHERS = {
             {"ill": _of(10, 300, 80, 1.0), "dead": _of(10, 300, 80, 1.0)},
             1000,
         ),
-        _task(
+        synthetic(
             "villages2",
             {"r0": (1, 2.4, 4), "immune": (0, 0.25, 0.6)},
             {"attacked": 0},
@@ -113,7 +113,7 @@ OTHERS = {
             {"attacked": _of(10, 300, 300, 0.5)},
             1000,
         ),
-        _task(
+        synthetic(
             "daily4",
             {
                 "beta": (0.25, 0.5, 0.8),
