@@ -12,6 +12,8 @@ from likecal.problem.definition import Definition
 # With fewer runs than this, and so many for each input, no fold of a cross-validation can fit even a quadratic.
 RUNS_TO_CHECK, RUNS_TO_CHECK_PER_INPUT = 20, 5
 
+MOST_NOISY_CELLS = 5000  # the noise emulator reads every cell for every draw, and beyond this would take hours
+
 
 @dataclass(frozen=True, eq=False)
 class Cases:
@@ -34,15 +36,18 @@ class Cases:
 
     @cached_property
     def can_check(self) -> bool:
-        """Whether a surrogate could be checked against runs that it was not fitted to. One with L = 0 is no use."""
-        least = runs_to_check(self.problem)
-        return all_have_cells(self.problem) and self.finished >= least and self.training.possible.sum() >= least
+        """Whether a surrogate could be checked against runs that it was not fitted to."""
+        return all_have_cells(self.problem) and self.finished >= runs_to_check(self.problem)
 
     @cached_property
     def noise(self) -> NoiseLevel | None:
         """From the last two batches of replicates, which are the nearest to the posterior."""
         repeats = History(self.history.only("replicate").batches[-2:])
         return measure_noise(self.problem, repeats) if self.can_check else None
+
+    @property
+    def too_long_for_noise(self) -> bool:
+        return sum(int(target.present.sum()) for target in self.problem.targets.values()) > MOST_NOISY_CELLS
 
     @property
     def noise_is_large(self) -> bool:

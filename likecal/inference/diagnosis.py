@@ -31,7 +31,7 @@ def traits_of(cases: Cases, mean: str = "outputs", memory: Record | None = None,
         all_cells=all_have_cells(cases.problem),
         constant_mean=mean == "constant",
         rough_outputs=standing_in(memory or {}).process_leads,
-        noisy=noisy,
+        noisy=noisy and not cases.too_long_for_noise,
     )
 
 

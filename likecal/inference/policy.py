@@ -38,7 +38,7 @@ ROUGH_RUNS = 60  # for each input; with fewer runs, the noise emulator's proposa
 # Batches grow by a share of the runs so far, so that the number of fits grows only as the logarithm of the budget.
 EXPLORING_GROWTH = 0.12  # small, as each batch can only go so far beyond the last
 REFINING_GROWTH, WEIGHTED_GROWTH, LAST_GROWTH = 0.25, 0.3, 0.05
-NOISY_GROWTH = 0.45  # large, as a fit is slow and a few noisy runs change it little
+NOISY_GROWTH = 0.7  # large, as a fit is slow and a few noisy runs change it little
 # The designs.
 MEASURE_AGAIN = 1.7  # the growth in the runs after which noise that seemed mild, but errors that are not, are measured
 REPEAT_EVERY = 12  # one noisy run in so many repeats another's inputs, which shows the check what is noise
@@ -127,6 +127,8 @@ def choose_surrogate(traits: Traits) -> Choice:
 def is_noisy(now: Diagnosis) -> bool:
     """Whether the runs are planned to teach a surrogate the noise. Once one batch has been, the rest are."""
     if now.study.settings.mean == "constant" or now.study.basis == "runs" or not now.cases.noise_is_large:
+        return False
+    if now.cases.too_long_for_noise:
         return False
     if now.study.basis == "emulator" or planned_for_noise(now.cases):
         return True
@@ -272,7 +274,7 @@ def method_to_check(cases: Cases) -> Method:
 def rival_to_check(cases: Cases, shared_error: float) -> Method | None:
     """Errors that mild noise cannot explain may be noise that is far from normal, unless replicates rule that out."""
     ruled_out = cases.noise is not None and shared_error > MOST_UNMEASURED * cases.noise.shared
-    if shared_error < explicable_error(cases.noise) or ruled_out:
+    if shared_error < explicable_error(cases.noise) or ruled_out or cases.too_long_for_noise:
         return None
     return choose_surrogate(traits_of(cases, noisy=True)).method
 

@@ -10,6 +10,7 @@ from likecal.arrays import Array, Outputs
 from likecal.history import Batch, History
 from likecal.inference.failures import failed_as_zero
 from likecal.problem.definition import Definition, log_likelihoods, map_runs
+from likecal.problem.row_order import sorted_rows
 from likecal.problem.target import Target
 
 MOST_RUNS = 4000  # beyond this, more runs hardly improve a proposal
@@ -28,7 +29,7 @@ class Training:
     rows: Array  # their places in the history
     x: Array  # the emulators' coordinates
     outputs: list[Outputs]
-    residuals: dict[str, Array]  # (runs, cells), averaged over replicates
+    residuals: dict[str, Array]  # (runs, cells in the order of `sorted_rows`), averaged over replicates
     peaks: dict[str, Array]  # NaN where lost in rounding; for a target with no residuals, its log-likelihood
     log_likelihood: Array  # of the targets without hard bounds
     deviance: Array  # −2 log L above the best run's, with hard bounds softened
@@ -103,7 +104,9 @@ def _summary(name: str, target: Target, batch: Batch) -> Array:
     """A row for each finished run: log-likelihood, peak, residuals. It is worked out once for a batch."""
     known = _summaries.setdefault(target, WeakKeyDictionary()).setdefault(batch, {})
     if name not in known:
-        known[name] = map_runs(partial(_summarise, target), [run.outputs[name] for run in batch.runs if run.outputs])
+        rows = sorted_rows(target)
+        outputs = [run.outputs[name][..., rows] for run in batch.runs if run.outputs]
+        known[name] = map_runs(partial(_summarise, target.reordered(rows)), outputs)
     return known[name]
 
 

@@ -15,9 +15,9 @@ from likecal.arrays import Array, Outputs
 from likecal.errors import LikecalError
 from likecal.history import History
 from likecal.inference.estimates.checked import Checked
-from likecal.inference.surrogates.noise.cases import CaseTable, replicates
-from likecal.inference.surrogates.noise.emulator import frame_for
+from likecal.inference.surrogates.noise.data import Examples, examples_of
 from likecal.inference.tempering import training_alpha
+from likecal.numerics.focus import focus_on
 from likecal.numerics.kernels import flat_top
 from likecal.numerics.sampling.resampling import effective_size, systematic
 from likecal.posterior.weighted_runs import WeightedRuns, numeric_outputs
@@ -26,6 +26,7 @@ from likecal.problem.definition import Definition
 MOST_DIRECTIONS = 60  # of the residuals, that the regression sees
 CASES_A_TERM, DONORS = 4, 100  # effective numbers of runs that are fitted, and that are borrowed
 MOST_FITTED, FEWEST_COMPLETE = 1500, 20
+LEAST_SHARE = 0.2  # of the runs count as near the posterior, however narrow it is
 MOST_MOVED = 20_000  # values in an output
 AT_A_LIMIT = 0.05  # an extreme that this share of runs reach is a limit, such as 0 or the population's size
 
@@ -51,7 +52,8 @@ class _Fit:
 
 @dataclass(frozen=True, eq=False)
 class _Regression:
-    cases: CaseTable
+    cases: Examples
+    targets: dict[str, Array]  # their outputs in each case
     history: History
     fitted: Array  # which cases
     weights: Array
@@ -59,8 +61,8 @@ class _Regression:
     fits: dict[str, _Fit | None] = field(default_factory=dict)
 
     def output(self, name: str, case: int) -> Array | None:
-        if name in self.cases.outputs:
-            return self.cases.outputs[name][case]
+        if name in self.targets:
+            return self.targets[name][case]
         return (self.history.outputs[self.cases.runs[case]] or {}).get(name)
 
     def fit(self, name: str) -> _Fit | None:
@@ -68,7 +70,7 @@ class _Regression:
         if name not in self.fits:
             given = [self.output(name, case) for case in self.fitted]
             arrays = [each for each in given if each is not None and each.dtype.kind == "f"]
-            arrays = [each for each in arrays if each.size <= MOST_MOVED or name in self.cases.outputs]
+            arrays = [each for each in arrays if each.size <= MOST_MOVED or name in self.targets]
             alike = len(arrays) == len(given) and len({each.shape for each in arrays}) == 1
             self.fits[name] = self._fit(np.array(arrays)) if alike else None
         return self.fits[name]
@@ -125,27 +127,35 @@ class ConditionalRuns(WeightedRuns):
 
 
 def conditional_runs(problem: Definition, history: History, checked: Checked, rng: np.random.Generator) -> WeightedRuns:
-    cases, x = replicates(problem, history), problem.prior.coordinates(checked.cube)
-    covariance = np.atleast_2d(np.cov(x.T)) / training_alpha(x.shape[1]) + 1e-14 * np.eye(x.shape[1])
-    frame = frame_for(cases, {"centre": x.mean(0), "covariance": covariance})
-    inside = flat_top(frame.ratio(cases.x)) * _complete(history)[cases.runs]
-    terms, residuals = frame.terms(cases.x), _standard(cases)
-    weights = _tempered(
-        inside, cases.misfit, CASES_A_TERM * (terms.shape[1] + min(residuals.shape[1], MOST_DIRECTIONS))
-    )
+    cases = examples_of(problem, history)
+    x = problem.prior.coordinates(checked.cube)
+    focus = focus_on(x)
+    ratio = focus.widened_ratio(cases.x, LEAST_SHARE, 1 / training_alpha(x.shape[1]))
+    inside = flat_top(ratio) * _complete(history)[cases.runs]
+    terms = focus.terms(cases.x)
+    residuals = _standard(cases)
+    misfit = (residuals**2).sum(1)
+    weights = _tempered(inside, misfit, CASES_A_TERM * (terms.shape[1] + min(residuals.shape[1], MOST_DIRECTIONS)))
     fitted = np.argsort(-weights, kind="stable")[: min(MOST_FITTED, np.count_nonzero(inside))]
     weights = weights[fitted] / weights[fitted].sum()
     directions = np.linalg.svd(residuals[fitted] * np.sqrt(weights)[:, None], full_matrices=False)[2][:MOST_DIRECTIONS]
     both = np.hstack([terms, residuals @ directions.T])
     # Pseudo-data are residuals plus noise of variance 1, which comes to a ridge of that size.
-    ridge = np.r_[np.where(frame.groups, 1e-5, 1e-10), np.ones(len(directions))]
+    ridge = np.r_[np.where(np.arange(terms.shape[1]) > x.shape[1], 1e-5, 1e-10), np.ones(len(directions))]
     weighted = both[fitted].T * weights
     regression = _Regression(
-        cases, history, fitted, weights, np.linalg.solve(weighted @ both[fitted] + np.diag(ridge), weighted)
+        cases=cases,
+        targets=cases.as_given,
+        history=history,
+        fitted=fitted,
+        weights=weights,
+        solver=np.linalg.solve(weighted @ both[fitted] + np.diag(ridge), weighted),
     )
-    donors = rng.permutation(systematic(_tempered(inside, cases.misfit, DONORS), len(x), rng))
-    changes = np.hstack([frame.terms(x), rng.standard_normal((len(x), len(directions)))]) - both[donors]
-    targets = {name: _target_outputs(regression, name, donors, changes, checked.inputs) for name in problem.targets}
+    donors = rng.permutation(systematic(_tempered(inside, misfit, DONORS), len(x), rng))
+    changes = np.hstack([focus.terms(x), rng.standard_normal((len(x), len(directions)))]) - both[donors]
+    targets = {
+        name: _target_outputs(problem, regression, name, donors, changes, checked.inputs) for name in problem.targets
+    }
     outputs = [
         cast(Outputs, _Moved(regression, case, changes[row], {name: each[row] for name, each in targets.items()}))
         for row, case in enumerate(donors)
@@ -164,12 +174,10 @@ def _complete(history: History) -> Array:
     return complete | (complete.sum() < FEWEST_COMPLETE)
 
 
-def _standard(cases: CaseTable) -> Array:
+def _standard(cases: Examples) -> Array:
     """The residuals on a scale where the data's own noise has variance 1. Within bounds at ±1, it has a third."""
-    targets = cases.problem.targets
-    return np.hstack(
-        [residuals * np.sqrt(3 if targets[name].hard else 1) for name, residuals in cases.residuals.items()]
-    )
+    hard = np.array([source.target.hard for source in cases.cells.sources])[cases.cells.source]
+    return np.clip(cases.residuals, -1e6, 1e6) * np.sqrt(np.where(hard, 3, 1))
 
 
 def _tempered(inside: Array, misfit: Array, wanted: float) -> Array:
@@ -181,10 +189,12 @@ def _tempered(inside: Array, misfit: Array, wanted: float) -> Array:
     return np.exp(logs - power * drop - (logs - power * drop).max())
 
 
-def _target_outputs(regression: _Regression, name: str, donors: Array, changes: Array, inputs: Array) -> Array:
-    """A moved output that no run could give, such as a count above its denominator, is left as it was borrowed."""
-    problem, fit = regression.cases.problem, regression.fit(name)
-    target, real = problem.targets[name], regression.cases.outputs[name][donors]
+def _target_outputs(
+    problem: Definition, regression: _Regression, name: str, donors: Array, changes: Array, inputs: Array
+) -> Array:
+    """A moved output that no run could give, or that could not give the data, makes way for another draw's."""
+    fit = regression.fit(name)
+    target, real = problem.targets[name], regression.targets[name][donors]
     assert fit is not None
     moved = np.array([fit.moved(output, change) for output, change in zip(real, changes, strict=True)])
     if target.estimated:
@@ -193,5 +203,7 @@ def _target_outputs(regression: _Regression, name: str, donors: Array, changes: 
     with np.errstate(all="ignore"):
         values, fits = target.values(moved)[:, 0][:, target.present], target.log_likelihoods(moved)[:, 0]
     possible = ((values >= target.limits[0]) & (values <= target.limits[1])).all(1) & (np.isfinite(fits) | target.hard)
-    moved[~possible] = real[~possible]
+    if not possible.any():
+        return real
+    moved[~possible] = moved[np.resize(np.flatnonzero(possible), (~possible).sum())]
     return moved

@@ -26,7 +26,7 @@ from likecal.posterior.coverage import beyond_old_prior, extension_advice, secon
 from likecal.posterior.emulator_draws import EmulatorDraws
 from likecal.posterior.notices import notices
 from likecal.posterior.target_fit import TargetFit, target_fits
-from likecal.posterior.verdict import beyond_finishing, misfit, of_failures, of_noise
+from likecal.posterior.verdict import beyond_finishing, misfit, of_failures, of_length, of_noise
 from likecal.posterior.weighted_runs import WeightedRuns, summarise, summarise_inputs, weighted_runs
 from likecal.problem.definition import Definition
 from likecal.problem.joint import StoredJointPrior
@@ -266,7 +266,17 @@ class Result:
         unfinished = f"the calibration is unfinished, at {self.runs_used:,} of {study.budget:,} runs"
         return replace(goal, remedy=f"{unfinished}, so resume it with the same call or command")
 
+    @property
+    def _beyond_more_runs(self) -> bool:
+        """Whether the weights fail, and the emulator, though no better, knows a cause that runs would not mend."""
+        tried = self.study.basis == "auto" and self.can_emulate and not self.weights_pass
+        return tried and any(remark.blocking for remark in self.checked.remarks)
+
     def _of_basis(self) -> Iterator[Finding]:
+        if self.basis == "runs" and self._beyond_more_runs:
+            yield from self.checked.remarks
+            return
+        yield from of_length(self.cases, self.ess)
         yield from self.estimate.findings(self.goal)
         if self.basis == "runs":
             short = not self.weighted.passes or self.ess < self.goal.ess

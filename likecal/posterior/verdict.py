@@ -6,8 +6,9 @@ import numpy as np
 
 from likecal.arrays import Array
 from likecal.history import History
+from likecal.inference.cases import MOST_NOISY_CELLS, Cases
 from likecal.inference.failures import LEAST_CHANCE, Chance
-from likecal.inference.findings import TELLING_ESS, Finding, share_of_a_draw
+from likecal.inference.findings import RELIABLE_ESS, TELLING_ESS, Finding, share_of_a_draw
 from likecal.matching.failures import failure_sentences
 from likecal.posterior.target_fit import TargetFit
 from likecal.problem.definition import Definition
@@ -42,6 +43,15 @@ def of_noise(ess_per_run: float, short: bool, could_emulate: bool) -> Iterator[F
             f"{share_of_a_draw(ess_per_run)} of an exact draw. {remedy} several replicates from each run. A larger "
             "cohort helps only if its members do not affect one another: with transmission it is another model, and "
             "its posterior is too narrow."
+        )
+
+
+def of_length(cases: Cases, ess: float) -> Iterator[Finding]:
+    if ess < RELIABLE_ESS and cases.too_long_for_noise and cases.noise_is_large:
+        yield Finding(
+            f"The simulator's noise is large, and with over {MOST_NOISY_CELLS:,} cells it cannot be emulated, so more "
+            'runs will hardly help. Sum the data into longer periods, and give the target align="sum".',
+            blocking=True,
         )
 
 

@@ -160,6 +160,7 @@ class Target(ABC):
         by_cell = {name: value[rows] for name, value in self.arguments().items() if np.ndim(value) == 1}
         moved = self.replace(**by_cell, labels=[self.labels[row] for row in rows], align="match")
         moved._naming = replace(moved._naming, meaning=self._naming.meaning)
+        moved._pins = self._pins
         return moved
 
     @property

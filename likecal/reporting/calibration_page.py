@@ -88,7 +88,7 @@ def _worth(posterior: Result) -> str:
     if emulated:
         text += (
             " It rests on an emulator, which passed a check against runs that it was not fitted to. That check can "
-            "miss a bias of up to about 0.3 standard deviations. Importance weights would get "
+            "miss a bias that all the refits share. Importance weights would get "
             f"{share_of_a_draw(posterior.estimate.ess_per_run)} of a draw from each run, at best."
         )
     return text

@@ -6,25 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, stats
+from scipy import stats
 
 import likecal as lc
-from likecal.inference.surrogates.noise import emulator as noise
+from likecal.inference.surrogates.noise import surrogate
 from likecal.numerics.spectrum import log_worth, traces
-from likecal.numerics.through_noise import chance_below, log_mean_likelihood
 from tests.inference import grid, known
-
-
-@pytest.mark.parametrize("hard", [False, True])
-def test_a_residual_through_the_likelihoods_noise_is_the_integral(hard):
-    mean, variance, residual = 0.8, 1.7, stats.norm(0.8, 1.7**0.5)
-    noise = stats.uniform(-1, 2) if hard else stats.norm()
-    ends = (-1, 1) if hard else (-12, 12)
-    fit = integrate.quad(lambda r: residual.pdf(r) * noise.pdf(r) / noise.pdf(0), *ends)[0]
-    below = integrate.quad(lambda e: noise.pdf(e) * residual.cdf(0.3 - e), *ends)[0]
-    arrays = np.array([mean]), np.array([variance]), np.array([hard])
-    assert np.exp(log_mean_likelihood(*arrays)) == pytest.approx(fit, rel=1e-3)
-    assert chance_below(0.3, *arrays) == pytest.approx(below, rel=1e-3)
 
 
 def test_a_runs_worth_and_the_noises_size_match_simulation():
@@ -73,9 +60,13 @@ def test_reweighting_refits_the_emulator_with_no_run():
 
 def test_a_biased_emulator_fails_its_check(monkeypatch):
     """Every refit has the same bias, of under half a posterior sd, so only the held-out runs can show it."""
-    record, fit = known.posterior()._record, noise.fit_chain
+    record, train = known.posterior()._record, surrogate.train
     step = 0.45 * record.checked.cube.std(0) * [0, 1]
-    monkeypatch.setattr(noise, "fit_chain", lambda frame, series: fit(frame, replace(series, x=series.x + step)))
+
+    def misled(encoding, *rest):
+        return train(replace(encoding, examples=replace(encoding.examples, x=encoding.examples.x + step)), *rest)
+
+    monkeypatch.setattr(surrogate, "train", misled)
     biased = replace(record)
     assert biased.checked.check.bias_error > 2 * biased.checked.check.noise_error
     assert not biased.reliable

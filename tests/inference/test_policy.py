@@ -36,7 +36,7 @@ class Parabola(CheckableSurrogate):
         changes = [refit.log_likelihood(draws, None) - self.log_likelihood(draws, None) for refit in refits]
         errors = (self.y - np.choose(fold, [refit.log_likelihood(self.x[:, None], None) for refit in refits]))[:, None]
         held_out = HeldOut(self.x[:, None], np.arange(len(fold)), np.ones_like(errors), errors, 0 * errors)
-        found = check(draws, np.array([changes]), held_out, lambda x: np.ones((len(x), 1)))
+        found = check(draws, np.array(changes), held_out, lambda x: np.ones((2, len(x), 1)), inflation=4, unseen=0.7)
         return Assessment(check=found, findings=(Finding(f"A parabola, fitted {self.memory['fits']} times."),))
 
 

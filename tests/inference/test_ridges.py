@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.special import huber
 
 import likecal as lc
-from likecal.inference.surrogates.noise import features, network
+from likecal.inference.surrogates.noise import emulator
 
 NAMES, OBSERVED, NOISE = [f"x{axis}" for axis in range(9)], np.array([40.0, 30.0, 55.0]), 3.0
 
@@ -38,20 +37,9 @@ def test_the_posterior_is_as_thin_as_the_ridge():
 
 
 def test_an_emulator_that_takes_its_own_error_for_noise_fails_its_check(monkeypatch):
-    monkeypatch.setattr(features, "LEAST_RUNS", np.inf)
+    """This one is blind to an input, so all its networks agree and its scores look right. Repeated runs do not."""
+    inputs = emulator.Encoding.inputs
+    monkeypatch.setattr(emulator.Encoding, "inputs", lambda self, x: inputs(self, np.where(np.arange(9) == 8, 0.5, x)))
     posterior, thickness = calibrated()
     assert thickness.max() > 2
     assert not posterior.reliable
-
-
-def test_the_networks_gradients_are_those_of_its_loss():
-    rng = np.random.default_rng(0)
-    layers, x, y = [rng.normal(size=shape) for shape in [(3, 4), (5, 4), (5, 2)]], *rng.normal(size=(2, 6, 2))
-    steps = [1e-6 * rng.normal(size=layer.shape) for layer in layers]
-
-    def loss(sign):
-        errors = network._forward([a + sign * b for a, b in zip(layers, steps, strict=True)], x)[0][-1] - y
-        return huber(network.MOST_PULL, errors).sum() / len(x)
-
-    predicted = sum((a * b).sum() for a, b in zip(network._gradients(layers, x, y), steps, strict=True))
-    assert (loss(1) - loss(-1)) / 2 == pytest.approx(predicted, rel=1e-5)

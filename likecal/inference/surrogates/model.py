@@ -1,7 +1,7 @@
 """A surrogate with what wraps any of them: estimated errors, the chance of failure, and the prior."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -46,7 +46,8 @@ class Model:
         """prior × exp(that moment)."""
         surrogate = self.surrogate
         gradient = partial(surrogate.gradient, moment=moment) if isinstance(surrogate, Differentiable) else None
-        return density_of(self.problem, lambda cube: self.log_likelihood(cube, moment), gradient)
+        density = density_of(self.problem, lambda cube: self.log_likelihood(cube, moment), gradient)
+        return replace(density, costly=surrogate.costly)
 
 
 def density_of(

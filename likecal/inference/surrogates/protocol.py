@@ -37,6 +37,7 @@ class Surrogate(ABC):
     ess_per_run: float = 1.0  # E[L]² / E[L²], as far as it can tell
     shared_error: float = 0.0  # tr Σ² / tr Σ of any errors in the residuals that it has merely assumed to be mild noise
     impossible: Array = field(default_factory=lambda: np.empty(0, int))  # finished runs with L = 0 that it left out
+    costly: bool = False  # whether it is so slow to evaluate that samplers should use few particles
     memory: Record = field(default_factory=dict)
 
     @abstractmethod

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
 from likecal.arrays import Array
 from likecal.arviz_compat import chain_diagnostics
 from likecal.numerics.sampling.moves import Density, gibbs, to_cube
 from likecal.numerics.sampling.pymc_steps import sample_with_pymc
+from likecal.numerics.sampling.resampling import effective_size, systematic
 from likecal.numerics.sampling.smc import (
     DEFAULT_MOVES,
     POPULATION,
@@ -55,8 +57,11 @@ def draw(population: Population, size: int, sampler: str, rng: np.random.Generat
         worth = float(np.nan_to_num(ess).min())
     else:
         # The mixing is checked after each round of moves. With one or two inputs, a short round is enough.
-        moves = DEFAULT_MOVES * (2 if population.density.prior.dim <= 2 else 4) if sampler == "smc" else (gibbs,) * 4
-        few = replace(population, particles=population.particles.take(np.arange(np.clip(size, 2 * TRACED, POPULATION))))
+        density = population.density
+        moves = DEFAULT_MOVES * (2 if density.prior.dim <= 2 or density.costly else 4)
+        moves = moves if sampler == "smc" else (gibbs,) * 4
+        count = min(max(size, 2 * TRACED), POPULATION, len(population.particles))
+        few = replace(population, particles=population.particles.take(np.arange(count)))
         population = mix(few, moves, 0.25, MOST_SWEEPS, rng)[0]  # cheap, before the particles are copied
         population, paths = mix(enlarged(population, size), moves, 0.1, MOST_SWEEPS, rng)
         population = bridged(population, rng)
@@ -71,6 +76,20 @@ def draw(population: Population, size: int, sampler: str, rng: np.random.Generat
         chains=to_cube(chains),
         independent=worth,
         r_hat=float(r_hat.max()),
+    )
+
+
+def corrected(draws: Draws, old: Density, new: Density, rng: np.random.Generator) -> Draws:
+    """Draws from one density, resampled for a similar one with the same prior."""
+    log_weights = new.log_likelihood(draws.cube) - old.log_likelihood(draws.cube)
+    size = len(log_weights)
+    share = effective_size(log_weights) / size
+    return replace(
+        draws,
+        cube=draws.cube[rng.permutation(systematic(softmax(log_weights), size, rng))],
+        log_mass=draws.log_mass + float(logsumexp(log_weights) - np.log(size)),
+        log_mass_variance=draws.log_mass_variance + (1 / share - 1) / size,
+        independent=draws.independent * share,
     )
 
 

@@ -47,6 +47,7 @@ class Density:
     log_likelihood: Callable[[Array], Array]  # of points in the cube
     gradient: Callable[[Array], Array] | None = None  # at the emulators' coordinates; it need only be roughly right
     beta: float = 1.0
+    costly: bool = False  # whether evaluations are to be saved
 
     def at(self, z: Array) -> Particles:
         cube = to_cube(z)

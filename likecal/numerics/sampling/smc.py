@@ -13,6 +13,7 @@ from likecal.numerics.sampling.resampling import systematic
 
 DEFAULT_MOVES = (guided, in_cube(guided), hamiltonian, in_cube(differential))
 POPULATION = 1000
+FEWEST, FEW_PER_INPUT = 256, 40  # particles for a costly density; enough for the clusters that guide the moves
 TRACED = 256  # particles whose paths are kept, to check the mixing
 
 
@@ -28,7 +29,8 @@ class Population:
     size: int = POPULATION  # of the particles after each step of tempering
 
 
-def from_prior(density: Density, rng: np.random.Generator, size: int = POPULATION) -> Population:
+def from_prior(density: Density, rng: np.random.Generator, size: int | None = None) -> Population:
+    size = size or (min(max(FEWEST, FEW_PER_INPUT * density.prior.dim), POPULATION) if density.costly else POPULATION)
     z = ndtri(np.clip(density.prior.sample(4 * size, rng), 1e-15, 1 - 1e-15))
     return Population(
         density=replace(density, beta=0.0),

@@ -56,7 +56,7 @@ def emulator_check(posterior: Result, *, inputs: Names = None) -> "Figure":
     _cells(figure.add_subplot(grid[0, 0]), check.cell_score, 0, noise, "mean score")
     _cells(axes := figure.add_subplot(grid[1, 0]), check.cell_spread, 1, noise / np.sqrt(2), "spread of scores")
     axes.set_xlabel(
-        "component of the outputs" if posterior.checked.kind == "outputs" else "cell, in the order emulated"
+        "component of the outputs" if posterior.checked.kind == "outputs" else "cell, one target after another"
     )
     _inputs(figure.add_subplot(grid[:, 1]), check, [names[place] for place in choice.places], np.array(choice.places))
     about = (

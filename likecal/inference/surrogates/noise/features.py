@@ -1,97 +1,161 @@
-"""What the chain rule is given: the inputs, and perhaps a network's predictions of the residuals.
+"""What the network is told before each cell: where it is, and the earlier data of its own series and the others."""
 
-A regression that cannot follow the mean takes its own error for noise, and its posterior is too thick. That happens
-with many inputs, of which the data fix curved combinations. So a network is tried, and used if it predicts better.
-"""
-
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.signal import lfilter
 
 from likecal.arrays import Array
-from likecal.inference.surrogates.noise.cases import CaseTable
-from likecal.inference.surrogates.noise.frame import Frame, fit_frame, softened
-from likecal.inference.surrogates.noise.network import Network, fit_network
-from likecal.numerics.kernels import flat_top
+from likecal.inference.surrogates.noise.data import Cells, Data
+from likecal.inference.surrogates.noise.mixtures import Mixtures, softened
+from likecal.numerics.recurrent import Layout
 
-FOLDS = 5
-LEAST_RUNS, MOST_COMPONENTS = 400, 30
-FULL_WEIGHT, NEAR_SHARE = 0.3, 0.5  # the shares of the cases that count fully in a network, and that its frame holds
-LEAST_GAIN, SURE_GAIN = 1.0, 3.0  # in squared standardised error, and in its standard errors, for a network to be used
-BLUR = 0.3  # a variance in the predictions that is not worth resolving, beside the likelihood's own of 1
+MOST_SERIES = 24  # that have features of their own; further ones share
+LONGEST_SEQUENCE = 128  # cells, after which the network's state starts afresh, so that long series are read in parallel
+RECENT = 0.6  # the weight of each datum in a recent mean, beside that of the next
+WAVES, SERIES_WAVES = 12, 3  # cosines in time, by which all series' dynamics may change, and those of each
+LEAST_SPREAD = 0.3  # of log counts and logits, as a unit
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Features:
-    frame: Frame
-    values: Array  # each case's
-    networks: Sequence[Network] = ()  # each was fitted without one fold; with none, the features are the inputs
-    fold: Array | None = None  # each case's, if there are networks
+    """Arrays are by cell. `order` lists the cells as the network's layout has them."""
 
-    def terms(self, x: Array) -> list[tuple[Array, Array]]:
-        """The frame's terms and its wall: by each network, or just once."""
-        each = self._each(x)
-        return [(self.frame.terms(values), self.frame.wall(values)) for values in each]
+    cells: Cells
+    series: list[Array]  # each one's cells, in order
+    typical: Array  # of `_linked` among the runs, or for a number the observation
+    spread: Array  # of `_linked` among the runs
+    level: Array  # the series' mean, and
+    unit: Array  # its spread over time
 
-    def at(self, x: Array) -> Array:
-        return np.mean(self._each(x), axis=0)
+    @cached_property
+    def mixtures(self) -> Mixtures:
+        cells = self.cells
+        centre = self.typical + np.where(cells.family == "events", np.log(_exposures(cells)), 0)
+        return Mixtures(cells=cells, centre=centre, scale=np.where(cells.family == "number", self.spread, self.unit))
 
-    def _each(self, x: Array) -> list[Array]:
-        return [np.hstack([network(x), x]) for network in self.networks] or [x]
+    @cached_property
+    def _steps(self) -> tuple[Array, Array]:
+        """Each cell's series, and its place in that."""
+        owner, step = np.zeros((2, len(self.typical)), int)
+        for number, members in enumerate(self.series):
+            owner[members] = number
+            step[members] = np.arange(len(members))
+        return owner, step
+
+    @cached_property
+    def order(self) -> Array:
+        owner, step = self._steps
+        sequence = np.unique(owner + len(self.series) * (step // LONGEST_SEQUENCE), return_inverse=True)[1]
+        return np.lexsort((sequence, -np.bincount(sequence)[sequence], step % LONGEST_SEQUENCE))
+
+    @cached_property
+    def layout(self) -> Layout:
+        owner, step = self._steps
+        counts = np.arange(1, WAVES + 1)
+        waves = np.cos(np.pi * self.cells.times[:, None] * counts) / np.sqrt(counts)
+        parts = [0.5 * waves, self._membership]
+        if len(self.series) > 1:
+            long = [number for number, members in enumerate(self.series) if len(members) > SERIES_WAVES]
+            parts += [0.3 * waves[:, :SERIES_WAVES] * (owner == number)[:, None] for number in long]
+        smooth = np.hstack(parts, dtype=np.float32)[self.order]
+        return Layout(counts=np.bincount(step % LONGEST_SEQUENCE), smooth=smooth)
+
+    @cached_property
+    def _membership(self) -> Array:
+        count = len(self.series)
+        return self._steps[0][:, None] == np.arange(count if count > 1 else 0)
+
+    @cached_property
+    def _constants(self) -> Array:
+        step = self._steps[1]
+        level = np.arcsinh((self.typical - self.level) / self.unit)
+        columns = [level, step == 0, step == 1, 2 * self.cells.times - 1, self._membership, np.ones(len(step))]
+        return np.column_stack(columns).astype(np.float32)[self.order, None]
+
+    @cached_property
+    def _seen(self) -> Array:
+        """How many of each series' cells come before each cell in the chain: (series, cells)."""
+        rank = np.argsort(np.argsort(self.cells.times, kind="stable"))
+        return np.array([np.searchsorted(rank[members], rank[self.order]) for members in self.series])
+
+    def __call__(self, data: Data) -> Array:
+        """(cells in the layout's order, sets, features)."""
+        cells = self.cells
+        data = Data(values=np.where(cells.within(data), cells.real.values, data.values), sizes=data.sizes)
+        summaries = [self._summaries(data, members) for members in self.series]
+        owner = self._steps[0][self.order]
+        own = np.zeros((len(owner), *summaries[0].shape[1:]), np.float32)
+        parts = [own]
+        for number, (summary, seen) in enumerate(zip(summaries, self._seen, strict=True)):
+            mine = owner == number
+            own[mine] = summary[seen[mine]]
+            if len(self.series) > 1:
+                kept = summary if len(summary) > 2 else summary[:, :, -1:]  # those of one cell are all alike
+                parts.append(kept[np.where(mine, 0, seen)])
+        parts.append(np.broadcast_to(self._constants, (*own.shape[:2], self._constants.shape[2])))
+        return np.concatenate(parts, axis=2)
+
+    def _summaries(self, data: Data, members: Array) -> Array:
+        """After 0, 1, 2, ... of a series' cells: the last datum, a recent mean, the mean of all so far, and how far the
+        last datum is from its cell's typical one. The shape is (cells + 1, sets, 4).
+        """
+        values, sizes = data.values[members], data.sizes[members]
+        family = self.cells.family[members, None]
+        exposures = _exposures(self.cells)[members, None]
+        level, unit = self.level[members, None], self.unit[members, None]
+        linked = _linked(family, values / exposures, sizes)
+        counts = np.arange(1, len(members) + 1)[:, None]
+        pooled = _linked(family, (values / exposures).cumsum(0) / counts, sizes.cumsum(0) / counts)
+
+        def standard(each: Array) -> Array:
+            return np.where(family == "number", softened(each, level, unit), (each - level) / unit)
+
+        last = standard(linked)
+        recent = lfilter([1 - RECENT], [1, -RECENT], last, axis=0) / (1 - RECENT**counts)
+        surprise = softened(linked, self.typical[members, None], self.spread[members, None])
+        summaries = np.zeros((len(members) + 1, values.shape[1], 4), np.float32)
+        for place, summary in enumerate([last, recent, standard(pooled), surprise]):
+            summaries[1:, :, place] = summary
+        return summaries
 
 
-def folds(cases: CaseTable, rng: np.random.Generator) -> Array:
-    """Replicates stay together."""
-    return (rng.permutation(cases.points.max() + 1) % FOLDS)[cases.points]
+def _exposures(cells: Cells) -> Array:
+    """Over the median of their target, so that a rate can be linked as if it were a count. Others have 1."""
+    sizes = np.where(cells.family == "events", cells.real.sizes[:, 0], 1.0)
+    return (
+        sizes / np.array([np.median(sizes[cells.source == each]) for each in range(len(cells.sources))])[cells.source]
+    )
 
 
-def features_for(cases: CaseTable, frame: Frame, every_fold: bool, rng: np.random.Generator) -> Features:
-    """With `every_fold`, each case's values come from a network that never saw it."""
-    if cases.points.max() < LEAST_RUNS:
-        return Features(frame, cases.x)
-    (y, weights), fold, seed = _components(cases), folds(cases, rng), rng.integers(2**63)
-
-    def without(place: int) -> Network:  # they start alike, so that they differ by their runs alone
-        rows = fold != place
-        return fit_network(cases.x[rows], y[rows], weights[rows], np.random.default_rng(seed))
-
-    networks = [without(0)]
-    values = networks[0](cases.x)
-    if not _beats_regression(y - values, y, cases.x, frame, fold == 0):
-        return Features(frame, cases.x)
-    for place in range(1, FOLDS if every_fold else 1):
-        networks.append(without(place))
-        values[fold == place] = networks[-1](cases.x[fold == place])
-    return Features(_frame(values, cases), np.hstack([values, cases.x]), networks, fold)
+def _linked(family: Array, values: Array, sizes: Array) -> Array:
+    """The logarithm of events and the logit of successes, each with half a count added; and numbers as they are."""
+    if (family == "number").all():
+        return values
+    rest = np.where(family == "successes", np.maximum(sizes - values, 0) + 0.5, 1.0)
+    return np.where(family == "number", values, np.log((np.abs(values) + 0.5) / rest))
 
 
-def _components(cases: CaseTable) -> tuple[Array, Array]:
-    """The leading components of the residuals, and weights that favour the cases near the data."""
-    soft = softened(cases.joined)
-    misfit = (soft**2).sum(1) + 1e-9
-    weights = np.minimum(np.quantile(misfit, FULL_WEIGHT) / misfit, 1)
-    some = slice(None, None, max(len(soft) // 2000, 1))
-    axes = np.linalg.svd(soft[some] * np.sqrt(weights[some])[:, None], full_matrices=False)[2]
-    return soft @ axes[:MOST_COMPONENTS].T, weights
-
-
-def _beats_regression(errors: Array, y: Array, x: Array, frame: Frame, held_out: Array) -> bool:
-    """Whether the held-out errors are clearly smaller than those of the frame's terms, as the likelihood sees them."""
-    terms, inside = frame.terms(x), flat_top(frame.ratio(x))
-    fitted = terms.T * (inside * ~held_out)
-    theirs = y - terms @ np.linalg.solve(fitted @ terms + np.eye(terms.shape[1]), fitted @ y)
-    weights = inside[held_out] / (inside[held_out].sum() + 1e-300)
-    ours, theirs = errors[held_out], theirs[held_out]
-    precision = np.linalg.inv(np.eye(y.shape[1]) + (ours.T * weights) @ ours)
-    gains = (theirs @ precision * theirs).sum(1) - (ours @ precision * ours).sum(1)
-    gain = weights @ gains
-    return bool(gain > LEAST_GAIN + SURE_GAIN * np.sqrt(weights**2 @ (gains - gain) ** 2))
-
-
-def _frame(predictions: Array, cases: CaseTable) -> Frame:
-    """Round the cases whose predictions come nearest to the data."""
-    distance, values = (predictions**2).sum(1), np.hstack([predictions, cases.x])
-    near = values[distance <= np.quantile(distance, NEAR_SHARE)]
-    blur = np.r_[np.full(predictions.shape[1], BLUR), 1e-4 * cases.x.var(0)]
-    return fit_frame(values, cases.joined, near.mean(0), np.cov(near.T) + np.diag(blur), len(near) // 2)
+def features_for(cells: Cells, near: Data) -> Features:
+    """`near` holds data sets from runs round the posterior, which set the scales."""
+    numbers = cells.family == "number"
+    linked, real = (
+        _linked(cells.family[:, None], data.values / _exposures(cells)[:, None], data.sizes)
+        for data in (near, cells.real)
+    )
+    real = real[:, 0]
+    typical = np.where(numbers, real, linked.mean(1))
+    distances = np.abs(linked - typical[:, None])
+    spread = np.where(numbers, np.median(distances, axis=1) / 0.675, linked.std(1) + 0.1)
+    spread = np.where(spread > 0, spread, distances.mean(1) + 1e-9 * np.abs(real) + 1e-100)
+    owners = cells.series % MOST_SERIES
+    by_time = np.argsort(cells.times, kind="stable")
+    series = [by_time[owners[by_time] == number] for number in np.unique(owners)]
+    level, unit = np.zeros((2, len(real)))
+    for number in np.unique(cells.series):
+        members = cells.series == number
+        level[members] = typical[members].mean()
+        least = np.median(spread[members]) if numbers[members].any() else LEAST_SPREAD
+        unit[members] = max(np.concatenate([real[members], typical[members]]).std(), least)
+    return Features(cells=cells, series=series, typical=typical, spread=spread, level=level, unit=unit)

@@ -1,113 +1,93 @@
 """The noise emulator, as a surrogate. Its memory is its focus: where the tempered posterior last lay."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from likecal.arrays import Array, Record
 from likecal.inference.cases import Cases
-from likecal.inference.noise_level import ess_of_a_run
 from likecal.inference.settings import Settings
-from likecal.inference.surrogates.check import HeldOut, check
 from likecal.inference.surrogates.model import wrapped_surrogate
-from likecal.inference.surrogates.noise.cases import CaseTable, replicates
-from likecal.inference.surrogates.noise.emulator import Focus, NoiseEmulator, cross_fitted, first_focus, rough_emulator
-from likecal.inference.surrogates.noise.frame import fit_frame
+from likecal.inference.surrogates.noise.assessment import assess
+from likecal.inference.surrogates.noise.data import Examples, examples_of
+from likecal.inference.surrogates.noise.emulator import WIDEST, Ensemble, encoding_for
+from likecal.inference.surrogates.noise.training import train
 from likecal.inference.surrogates.protocol import Assessment, CheckableSurrogate, Method, Moment
-from likecal.inference.tempering import training_alpha
-from likecal.numerics.kernels import flat_top
-from likecal.numerics.sampling.moves import to_cube
-from likecal.numerics.sampling.smc import anneal, from_prior
-from likecal.numerics.spectrum import log_worth
+from likecal.numerics.focus import Focus, focus_on
+from likecal.numerics.sampling.draws import Sampler, corrected, sampler_of
+from likecal.numerics.sampling.moves import Density
 
-FEW_PARTICLES = 400  # are enough to find a focus
-MOST_ZOOMS, SETTLED = 4, 0.5  # a focus that moves or shrinks by under this share of its size is left there
-NEAR_RUNS, NEAR_RUNS_PER_INPUT = 25, 15  # that it needs round its posterior
-MOST_STRAIN = 4.0  # standard deviations of the simulator's noise; further out, no run says what its tail is like
-MOST_BEYOND_EDGE = 0.02  # of the draws
+# The answer is the mean of six networks. Each leaves out a sixth of the runs, so their spread shows variance. Each ends
+# on the runs within its own width of the posterior, so it shows bias too: a rule that fits only roughly is pulled
+# another way by the far runs than by the near ones.
+WIDTHS = 3.0, 1.5, 2.0, 4.0, 6.0, 8.0
+# Training grows with the runs, so that the error goes on falling. A plan needs one network, and about half the steps.
+STEPS_A_RUN, ROUGH_STEPS_A_RUN = 0.75, 0.4
+SHORT, MOST_FOR_SHORT = 48, 1.6  # with fewer cells a step teaches and costs less, so there are up to so many times more
+FEWEST_STEPS, MOST_STEPS = 300, 12_000
+BEST_SHARE = 0.3  # of the runs, by their fit, give the first focus
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NoiseSurrogate(CheckableSurrogate):
     cases: Cases
-    table: CaseTable
-    emulator: NoiseEmulator
-    held_out: HeldOut | None  # None after a rough fit
+    ensemble: Ensemble
 
     def log_likelihood(self, cube: Array, moment: Moment) -> Array:
-        return self.emulator(self.cases.problem.prior.coordinates(cube))
+        return self.ensemble.log_factors(self._placed(cube)).sum(1).mean(0)
 
     def remembered(self, draws: Array) -> Record:
-        x = self.cases.problem.prior.coordinates(draws)
-        return {"centre": x.mean(0), "covariance": np.atleast_2d(np.cov(x.T)) + 1e-14 * np.eye(x.shape[1])}
+        focus = focus_on(self._placed(draws))
+        return {"centre": focus.centre, "covariance": focus.covariance}
 
     def assess(self, draws: Array, rng: np.random.Generator) -> Assessment:
-        assert self.held_out is not None
-        emulator, x = self.emulator, self.cases.problem.prior.coordinates(draws)
-        each, dim = emulator.each(x), x.shape[1]
-        cover = min(
-            _runs_round(self.table, x, 2 / training_alpha(dim)) / (NEAR_RUNS + NEAR_RUNS_PER_INPUT * dim),
-            MOST_BEYOND_EDGE / max(float(emulator.beyond_edge(x).mean()), 1e-9),
-            MOST_STRAIN / max(emulator.strain(x), 1e-9),
-        )
-        found = check(x, each - each.mean(1, keepdims=True), self.held_out, emulator.data_scores)
-        return Assessment(check=found, cover=cover, ess_per_run=self._ess_per_run_near(x))
+        return assess(self.ensemble, self.cases, self._placed(draws), rng)
 
-    def _ess_per_run_near(self, draws: Array) -> float:
-        """From the scatter of many runs about a regression on the features, at draws from the posterior."""
-        table, features = self.table, self.emulator.features
-        frame, residuals = features.frame, table.joined
-        terms, posterior_terms = frame.terms(features.values), frame.terms(features.at(draws[:500]))
-        weights = flat_top(frame.ratio(features.values)) * flat_top(table.misfit / (2 * np.median(table.misfit) + 1e-9))
-        root = np.sqrt(weights)[:, None]
-        slopes = np.linalg.lstsq(terms * root, residuals * root, rcond=1e-3)[0]
-        errors = (residuals - terms @ slopes) * root / np.sqrt(max(weights.sum() - terms.shape[1], 1))
-        _, sizes, axes = np.linalg.svd(errors, full_matrices=False)
-        each = log_worth(sizes**2, (posterior_terms @ slopes @ axes.T) ** 2)
-        return ess_of_a_run(table.problem, self.cases.history, -2 * np.log(np.exp(np.minimum(-each / 2, 300)).mean()))
+    def sampler(self, posterior: Density, name: str, rng: np.random.Generator) -> Sampler:
+        """The chains run on one network, and their draws are resampled for the mean of all, at a third of the cost."""
+        one = replace(self, ensemble=replace(self.ensemble, networks=self.ensemble.networks[:1]))
+        guide = wrapped_surrogate(one, self.cases).density(Moment.LOG_MEAN)
+        draw = sampler_of(guide, name, rng)
+        return lambda size, rng: corrected(draw(size, rng), guide, posterior, rng)
+
+    def _placed(self, cube: Array) -> Array:
+        return self.cases.problem.prior.coordinates(cube)
 
 
-def _runs_round(cases: CaseTable, x: Array, widening: float) -> float:
-    """How many runs lie in a frame round the draws x, with their covariance widened so much."""
-    covariance = widening * np.atleast_2d(np.cov(x.T)) + 1e-14 * np.eye(x.shape[1])
-    points = cases.x[np.unique(cases.runs, return_index=True)[1]]
-    return float(flat_top(fit_frame(x, x, x.mean(0), covariance, 0).ratio(points)).sum())
+def _first_focus(examples: Examples) -> Focus:
+    x = examples.x
+    misfit = np.log1p(examples.residuals**2).sum(1)
+    best = focus_on(x[np.argsort(misfit)[: max(int(BEST_SHARE * len(x)), 2 * x.shape[1] + 2)]])
+    return Focus(centre=best.centre, covariance=best.covariance + np.diag(1e-4 * x.var(0)))
 
 
-def _surrogate(cases: Cases, table: CaseTable, emulator: NoiseEmulator, held_out: HeldOut | None) -> NoiseSurrogate:
+def _trained(
+    cases: Cases, memory: Record, widths: Sequence[float], steps_a_run: float, rng: np.random.Generator
+) -> NoiseSurrogate:
+    examples = examples_of(cases.problem, cases.history)
+    encoding = encoding_for(examples, Focus(**memory) if memory else _first_focus(examples), rng)
+    steps_a_run *= np.clip(SHORT / len(encoding.unpacked), 1, MOST_FOR_SHORT)
+    steps = int(np.clip(steps_a_run * len(examples.x), FEWEST_STEPS, MOST_STEPS))
+    fold = (rng.permutation(examples.points.max() + 1) % len(widths))[examples.points]  # replicates stay together
+    networks = [
+        train(encoding, np.flatnonzero((fold != place) | (len(widths) == 1)), steps, width, rng)
+        for place, width in enumerate(widths)
+    ]
     return NoiseSurrogate(
         cases=cases,
-        table=table,
-        emulator=emulator,
-        held_out=held_out,
-        impossible=table.impossible,
+        ensemble=Ensemble(encoding=encoding, networks=networks, fold=fold),
         ess_per_run=cases.noise.ess_per_run if cases.noise else 1.0,
+        costly=True,
     )
 
 
-def _zoomed(cases: Cases, table: CaseTable, focus: Focus, rng: np.random.Generator) -> Focus:
-    """Where the tempered posterior lies, by rough fits that each start from the last."""
-    for _ in range(MOST_ZOOMS):
-        rough, old = _surrogate(cases, table, rough_emulator(table, focus, rng), None), focus
-        density = wrapped_surrogate(rough, cases).density(Moment.LOG_MEAN)
-        population = anneal(from_prior(density, rng, FEW_PARTICLES), training_alpha(density.prior.dim), rng)
-        focus = rough.remembered(to_cube(population.particles.z))
-        move = focus["centre"] - old["centre"]
-        sizes = np.linalg.eigvals(np.linalg.solve(old["covariance"], focus["covariance"]))
-        if max(move @ np.linalg.solve(old["covariance"], move), np.abs(np.log(np.abs(sizes))).max() / 2) < SETTLED:
-            break
-    return focus
-
-
 def _fit(cases: Cases, settings: Settings, memory: Record, rng: np.random.Generator) -> NoiseSurrogate:
-    table = replicates(cases.problem, cases.history)
-    return _surrogate(cases, table, rough_emulator(table, memory or first_focus(table), rng), None)
+    return _trained(cases, memory, [WIDEST], ROUGH_STEPS_A_RUN, rng)
 
 
 def _fit_to_check(cases: Cases, settings: Settings, memory: Record, rng: np.random.Generator) -> NoiseSurrogate:
-    table = replicates(cases.problem, cases.history)
-    focus = _zoomed(cases, table, memory or first_focus(table), rng)
-    return _surrogate(cases, table, *cross_fitted(table, focus, rng))
+    return _trained(cases, memory, WIDTHS, STEPS_A_RUN, rng)
 
 
 NOISE = Method(name="noise", fit=_fit, fit_to_check=_fit_to_check)

@@ -7,6 +7,7 @@ import numpy as np
 from likecal.arrays import Array
 from likecal.inference.training import Training
 from likecal.problem.definition import Definition
+from likecal.problem.row_order import sorted_rows
 
 MOST_COMPONENTS = 30  # of one target; smooth outputs leave next to nothing to the rest
 MOST_GROUPS = 8  # kernels; further targets share one
@@ -27,12 +28,15 @@ class Components:
         """The covariance of the components among one run's replicates, averaged over the last of `runs`."""
         covariance = np.zeros((self.scores.shape[1],) * 2)
         rows = np.flatnonzero(runs)[-60:]
+        orders = {name: sorted_rows(problem.targets[name]) for name in self.rotations}
+        targets = {name: problem.targets[name].reordered(order) for name, order in orders.items()}
         for run in (training.outputs[row] for row in rows):
             for count in {run[name].shape[-2] for name in self.rotations} - {1}:  # such targets share their rows
                 scores = np.zeros((count, len(covariance)))
                 for name, (rotation, columns) in self.rotations.items():
                     if run[name].shape[-2] == count:
-                        scores[:, columns] = np.clip(problem.targets[name].residuals(run[name]), -1e6, 1e6) @ rotation
+                        residuals = targets[name].residuals(run[name][..., orders[name]])
+                        scores[:, columns] = np.clip(residuals, -1e6, 1e6) @ rotation
                 scores -= scores.mean(0)
                 covariance += scores.T @ scores / (count * len(rows))
         return covariance

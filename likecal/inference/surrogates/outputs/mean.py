@@ -16,10 +16,10 @@ from likecal.arrays import Array
 from likecal.inference.surrogates.outputs.components import Components, principal_components
 from likecal.inference.surrogates.protocol import Moment
 from likecal.inference.training import NEAR_DROP, NEAR_RUNS, Training
+from likecal.numerics.bounds import UNIFORM_VARIANCE, log_chance_inside
 from likecal.numerics.kernels import blocks
 from likecal.numerics.sparse_gp import JointEmulator, Shape, fit_shape, inducing_runs
 from likecal.numerics.spectrum import traces
-from likecal.numerics.through_noise import UNIFORM_VARIANCE, log_chance_inside
 from likecal.problem.definition import Definition
 
 FIT_RUNS, FIT_INDUCING, FIT_OUTPUTS = 1000, 150, 8  # the most that the search for length scales uses

@@ -1,5 +1,7 @@
 """Cross-validation of the emulators of the outputs."""
 
+from functools import partial
+
 import numpy as np
 
 from likecal.arrays import Array
@@ -7,11 +9,13 @@ from likecal.inference.surrogates.check import CheckResult, HeldOut, check
 from likecal.inference.surrogates.outputs.mean import OutputMean
 from likecal.inference.surrogates.protocol import Moment
 from likecal.inference.training import Training
+from likecal.numerics.bounds import UNIFORM_VARIANCE
 from likecal.numerics.kernels import flat_top
-from likecal.numerics.through_noise import UNIFORM_VARIANCE
 
 REFITS = 10  # a refit keeps the kernels, so it is cheap
 HALVING_DROP = 6.0  # below the posterior's fit, with one more for each input, at which a held-out run's weight halves
+UNSEEN_BIAS = 0.7  # of the held-out runs' standard error counts as error, for a bias that they are too few to show
+MOST_SQUARE = 16.0  # of the real data's score
 LARGEST_SCORE = 8.0  # so that one wild run cannot decide the check
 
 
@@ -29,7 +33,8 @@ def cross_validate(mean: OutputMean, training: Training, x: Array, rng: np.rando
     held_out = _held_out(mean, training, errors, float(np.median(own)))
     changes = np.array([refit(x, Moment.LOG_MEAN) for refit in refits]) - own
     optimism = 1 + 2 * (2 * x.shape[1] + 1) / np.median(held_out.counts)
-    return check(x, np.sqrt(optimism) * changes[None], held_out, lambda points: _data_scores(mean, points))
+    effects = partial(_effects, mean)
+    return check(x, np.sqrt(optimism) * changes, held_out, effects, inflation=REFITS - 1, unseen=UNSEEN_BIAS)
 
 
 def _held_out(mean: OutputMean, training: Training, errors: Array, typical: float) -> HeldOut:
@@ -47,11 +52,11 @@ def _held_out(mean: OutputMean, training: Training, errors: Array, typical: floa
     return HeldOut(x=training.x, runs=training.rows, weights=weights, first=first, second=second)
 
 
-def _data_scores(mean: OutputMean, x: Array) -> Array:
+def _effects(mean: OutputMean, x: Array) -> Array:
     """A peak's errors add to the log-likelihood as they stand, so its score is 1."""
     scores = -mean.predict(x) @ _whitener(mean)
     scores[:, mean.components.peak] = 1
-    return scores
+    return np.stack([scores, (np.minimum(scores**2, MOST_SQUARE) - 1) / 2])
 
 
 def _whitener(mean: OutputMean) -> Array:

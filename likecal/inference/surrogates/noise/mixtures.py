@@ -1,0 +1,129 @@
+"""One datum's distribution, from the network's outputs: a mixture within the family that its target has.
+
+Events are negative binomial, successes are beta-binomial, and other numbers are normal. So where a simulator has little
+noise one component is exact, and small counts and zeros need no special care.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import betaln, gammaln, logsumexp
+
+from likecal.arrays import Array
+from likecal.inference.surrogates.noise.data import Cells, Data
+from likecal.numerics import families
+from likecal.numerics.families import Scored
+
+COMPONENTS = 5  # for a state such as extinction, a skewed bulk, and its tails
+# The outputs are each component's logit, location and half its spread. They begin apart, so that they can differ.
+START = np.r_[np.zeros(COMPONENTS), np.linspace(-0.1, 0.1, COMPONENTS), np.linspace(-3, -1, COMPONENTS)]
+LOCATIONS, SPREADS = (-20.0, 30.0), (-14.0, 8.0)  # within which every term is finite and exact
+SOFTENING = 4.0  # a number grows only as its logarithm beyond this many scales from the observation
+WIDEST_RANGE = 200  # counts; a wider range is summed on a grid of so many
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Mixtures:
+    """Outputs are (3 × COMPONENTS, cells, cases)."""
+
+    cells: Cells
+    centre: Array  # for each cell, what an output of 0 means: a log count, a logit, or the observed number
+    scale: Array  # and what a change of 1 means
+
+    @cached_property
+    def _groups(self) -> dict[str, Array | slice]:
+        kinds = np.unique(self.cells.family).tolist()
+        return {kind: np.flatnonzero(self.cells.family == kind) if len(kinds) > 1 else slice(None) for kind in kinds}
+
+    def scored(self, outputs: Array, data: Data) -> tuple[Array, Array]:
+        """Each datum's log density, less a constant, and its slopes in the outputs."""
+        logits, locations, spreads = np.split(outputs.astype(float, order="C"), 3)
+        parts = np.empty((3, *logits.shape))
+        within = self.cells.within(data)
+        for family, rows in self._groups.items():
+            part = Data(values=data.values[rows], sizes=data.sizes[rows])
+            parts[:, :, rows] = self._components(family, rows, locations[:, rows], spreads[:, rows], part, within[rows])
+        shares = np.exp(logits - logits.max(0))
+        shares /= shares.sum(0)
+        top = parts[0].max(0)
+        responsibilities = shares * np.exp(parts[0] - top) + 1e-300
+        total = responsibilities.sum(0)
+        responsibilities /= total
+        slopes = np.concatenate([responsibilities - shares, responsibilities * parts[1], responsibilities * parts[2]])
+        return np.log(total) + top, slopes
+
+    def _components(
+        self, family: str, rows: Array | slice, location: Array, spread: Array, data: Data, within: Array
+    ) -> Scored:
+        """Beyond their limits, locations and spreads have no effect, and so no slope."""
+        wanted = 2 * spread
+        spread = np.clip(wanted, *SPREADS)
+        centre, scale = self.centre[rows, None], self.scale[rows, None]
+        if family == "number":
+            low, high = (softened(bound[rows, None], centre, scale) for bound in self.cells.bounds)
+            found = _numbers(softened(data.values, centre, scale), low, high, location, spread, within)
+        else:
+            location = np.clip(centre + scale * location, *LOCATIONS)
+            if family == "events":
+                found = families.negative_binomial(data.values, location, spread)
+            else:
+                found = families.beta_binomial(data.values, data.sizes, location, spread)
+            found = found._replace(by_location=found.by_location * scale)
+        outward = (wanted - spread) * found.by_spread > 0
+        return found._replace(by_spread=np.where(outward, 0, 2 * found.by_spread))
+
+    def log_likelihoods(self, outputs: Array) -> Array:
+        """Of the real data, constants included: (cells, cases)."""
+        total = self.log_densities(outputs, self.cells.real)
+        low, high = self.cells.bounds
+        for cell in np.flatnonzero((low < high) & (self.cells.family != "number")).tolist():
+            total[cell] = self._log_range(cell, outputs[:, cell])
+        return total
+
+    def log_densities(self, outputs: Array, data: Data) -> Array:
+        """Constants included, but for the softening of numbers that are far from the real ones."""
+        low, high = self.cells.bounds
+        family = self.cells.family[:, None]
+        counts = np.where(family == "number", 0, data.values)
+        numbers = np.where(low < high, 0, -np.log(self.scale))[:, None]
+        ways = -betaln(counts + 1, np.maximum(data.sizes - counts, 0) + 1) - np.log1p(data.sizes)
+        constants = np.where(family == "number", numbers, np.where(family == "events", -gammaln(counts + 1), ways))
+        return self.scored(outputs, data)[0] + constants
+
+    def _log_range(self, cell: int, outputs: Array) -> Array:
+        """log P(low ≤ count ≤ high). An open range is what those below it leave."""
+        low, high = (bound[cell] for bound in self.cells.bounds)
+        if high == np.inf:
+            return np.log(np.maximum(-np.expm1(self._log_sum(cell, outputs, 0, low - 1)), 1e-12))
+        return self._log_sum(cell, outputs, low, high)
+
+    def _log_sum(self, cell: int, outputs: Array, low: float, high: float) -> Array:
+        size = self.cells.real.sizes[cell, 0]
+        events = self.cells.family[cell] == "events"
+        high = high if events else min(high, np.floor(size))
+        terms = int(min(high - low + 1, WIDEST_RANGE))
+        width = (high - low + 1) / max(terms, 1)
+        counts = (low - 0.5 + width * (np.arange(terms) + 0.5))[:, None, None]
+        logits, location, spread = np.split(outputs.astype(float), 3)
+        location = np.clip(self.centre[cell] + self.scale[cell] * location, *LOCATIONS)
+        spread = np.clip(2 * spread, *SPREADS)
+        if events:
+            each = families.negative_binomial(counts, location, spread).log_density - gammaln(counts + 1)
+        else:
+            each = families.beta_binomial(counts, size, location, spread).log_density
+            each -= betaln(counts + 1, size - counts + 1) + np.log1p(size)
+        return logsumexp(each + logits, axis=(0, 1), b=width) - logsumexp(logits, axis=0)
+
+
+def softened(values: Array, centre: Array, scale: Array) -> Array:
+    """Its slope at the centre is 1 / scale. An infinite bound becomes a distant one."""
+    return SOFTENING * np.arcsinh(np.clip((values - centre) / (SOFTENING * scale), -1e30, 1e30))
+
+
+def _numbers(values: Array, low: Array, high: Array, location: Array, spread: Array, within: Array) -> Scored:
+    """A number within published bounds counts only as being there, so that a value on a bound does no harm."""
+    exact = families.normal(values, location, spread)
+    if not within.any():
+        return exact
+    return Scored(*np.where(within, families.normal_between(low, high, location, spread), exact))
