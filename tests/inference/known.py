@@ -37,4 +37,4 @@ def exact(sd=SD, log_factor=0.0):
 
 @cache
 def posterior():
-    return lc.calibrate(problem(), 600, seed=1)
+    return lc.calibrate(problem(), 1200, seed=1)

@@ -26,7 +26,7 @@ def test_a_runs_worth_and_the_noises_size_match_simulation():
 
 def test_shared_noise_gets_the_exact_posterior_and_evidence_from_the_emulator():
     posterior, answer = known.posterior(), known.exact()
-    assert (posterior.basis, posterior.runs_used) == ("emulator", 600)
+    assert (posterior.basis, posterior.runs_used) == ("emulator", 1200)
     assert posterior._record.importance.ess < 20
     grid.assert_matches(posterior, answer)
     assert abs(posterior.log_evidence - answer[2]) < 4 * posterior.log_evidence_error < 2
@@ -54,7 +54,7 @@ def test_reweighting_refits_the_emulator_with_no_run():
     other = known.posterior().reweight(
         observed={"y": lc.Normal(known.DATA, 0.8)}, priors={"trend": stats.norm(0.2, 0.2)}
     )
-    assert other.runs_used == 600
+    assert other.runs_used == 1200
     grid.assert_matches(other, known.exact(0.8, stats.norm.logpdf(known.GRID["trend"], 0.2, 0.2)))
 
 
@@ -117,7 +117,7 @@ def test_ask_and_tell_resuming_and_the_files_agree_on_the_emulator(tmp_path):
         lc.AskTell(known.problem(None), tmp_path, 160, seed=2).tell(results)
     told, loaded = lc.AskTell(known.problem(None), tmp_path, 160, seed=2).posterior(), lc.load(tmp_path)
     assert whole.points.equals(told.points) and whole.points.equals(loaded.points) and loaded.ess == whole.ess
-    longer = lc.load(tmp_path, known.problem()).extend(200)
+    longer = lc.load(tmp_path, known.problem()).extend(600)
     assert longer.ess > whole.ess and longer.points.equals(lc.load(tmp_path).points)
     longer.save(tmp_path)
     assert (

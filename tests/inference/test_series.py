@@ -127,7 +127,7 @@ def test_bounds_classes_and_a_suppressed_count_together_match_a_sum_over_the_noi
         "rate": lc.Poisson(["<6"], expected=True),
         "peak": lc.Interval(0, 0.6),
     }
-    posterior = lc.calibrate(lc.Problem(simulate, {"a": (-2, 4)}, targets), 700, seed=1, basis="emulator")
+    posterior = lc.calibrate(lc.Problem(simulate, {"a": (-2, 4)}, targets), 1400, seed=1, basis="emulator")
     a, level = np.linspace(-2, 4, 300), np.linspace(-1, 0.6, 800)
     found = outputs(level)
     shares = found["classes"] / found["classes"].sum(1, keepdims=True)

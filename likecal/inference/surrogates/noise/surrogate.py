@@ -15,7 +15,7 @@ from likecal.inference.surrogates.noise.emulator import WIDEST, Ensemble, encodi
 from likecal.inference.surrogates.noise.training import train
 from likecal.inference.surrogates.protocol import Assessment, CheckableSurrogate, Method, Moment
 from likecal.numerics.focus import Focus, focus_on
-from likecal.numerics.sampling.draws import Sampler, corrected, sampler_of
+from likecal.numerics.sampling.draws import Draws, Sampler, corrected, sampler_of
 from likecal.numerics.sampling.moves import Density
 
 # The answer is the mean of six networks. Each leaves out a sixth of the runs, so their spread shows variance. Each ends
@@ -26,6 +26,7 @@ WIDTHS = 3.0, 1.5, 2.0, 4.0, 6.0, 8.0
 STEPS_A_RUN, ROUGH_STEPS_A_RUN = 0.75, 0.4
 SHORT, MOST_FOR_SHORT = 48, 1.6  # with fewer cells a step teaches and costs less, so there are up to so many times more
 FEWEST_STEPS, MOST_STEPS = 300, 12_000
+LEAST_INDEPENDENT = 0.05  # of the draws; with fewer, they and not the networks would limit the ESS
 BEST_SHARE = 0.3  # of the runs, by their fit, give the first focus
 
 
@@ -45,11 +46,21 @@ class NoiseSurrogate(CheckableSurrogate):
         return assess(self.ensemble, self.cases, self._placed(draws), rng)
 
     def sampler(self, posterior: Density, name: str, rng: np.random.Generator) -> Sampler:
-        """The chains run on one network, and their draws are resampled for the mean of all, at a third of the cost."""
+        """The chains run on one network, and their draws are resampled for the mean of all, at a third of the cost.
+
+        Few particles can stick on a thin ridge, and one network can be a poor guide. Then no cost is spared.
+        """
         one = replace(self, ensemble=replace(self.ensemble, networks=self.ensemble.networks[:1]))
         guide = wrapped_surrogate(one, self.cases).density(Moment.LOG_MEAN)
-        draw = sampler_of(guide, name, rng)
-        return lambda size, rng: corrected(draw(size, rng), guide, posterior, rng)
+        quickly = sampler_of(guide, name, rng)
+
+        def draw(size: int, rng: np.random.Generator) -> Draws:
+            draws = corrected(quickly(size, rng), guide, posterior, rng)
+            if draws.independent >= LEAST_INDEPENDENT * len(draws.cube) or name != "smc":
+                return draws
+            return sampler_of(replace(posterior, costly=False), name, rng)(size, rng)
+
+        return draw
 
     def _placed(self, cube: Array) -> Array:
         return self.cases.problem.prior.coordinates(cube)
