@@ -1,11 +1,13 @@
 """The check of the noise emulator. `check.py` has the parts that it shares with the emulators of the outputs."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from likecal.arrays import Array
 from likecal.inference.cases import Cases
 from likecal.inference.noise_level import ess_of_a_run
-from likecal.inference.surrogates.check import HeldOut, check
+from likecal.inference.surrogates.check import DRAW_ERROR, HeldOut, check
 from likecal.inference.surrogates.noise.causes import causes
 from likecal.inference.surrogates.noise.data import Data
 from likecal.inference.surrogates.noise.emulator import Encoding, Ensemble
@@ -20,6 +22,9 @@ from likecal.numerics.spectrum import log_worth
 # The mean of the networks is out by about this times their spread, as measured on fifteen models with exact answers. A
 # jackknife would say √5, but most of the spread is the luck of training, which the mean averages away.
 SPREAD_FACTOR = 1.3
+# Networks that agree still share the luck of the same runs. Against exact answers, a run was seldom worth more than
+# this share of a draw, however small their spread.
+MOST_DRAWS_A_RUN = 0.3
 CHECKED_DRAWS = 2000
 INSIDE_SHARE = 0.2  # of the runs count in the check, however narrow the posterior is
 DATA_SETS = 4  # drawn from each held-out run, which averages out most of the data's own noise
@@ -46,6 +51,8 @@ def assess(ensemble: Ensemble, cases: Cases, x: Array, rng: np.random.Generator)
     factors = ensemble.log_factors(x[:CHECKED_DRAWS])
     totals = factors.sum(1)
     found = check(x[:CHECKED_DRAWS], totals - totals.mean(0), held_out, effects, inflation=SPREAD_FACTOR**2, unseen=0)
+    least = DRAW_ERROR / (MOST_DRAWS_A_RUN * len(examples.x)) ** 0.5
+    found = replace(found, noise_error=max(found.noise_error, least))
     near = flat_top(focus.ratio(examples.x) / widening)[np.unique(examples.runs, return_index=True)[1]].sum()
     return Assessment(
         check=found,
