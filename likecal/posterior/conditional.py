@@ -26,7 +26,7 @@ from likecal.problem.definition import Definition
 MOST_DIRECTIONS = 60  # of the residuals, that the regression sees
 CASES_A_TERM, DONORS = 4, 100  # effective numbers of runs that are fitted, and that are borrowed
 MOST_FITTED, FEWEST_COMPLETE = 1500, 20
-LEAST_SHARE = 0.2  # of the runs count as near the posterior, however narrow it is
+NEAR_THE_POSTERIOR = 0.2  # of the runs count as near the posterior, however narrow it is
 MOST_MOVED = 20_000  # values in an output
 AT_A_LIMIT = 0.05  # an extreme that this share of runs reach is a limit, such as 0 or the population's size
 
@@ -130,7 +130,7 @@ def conditional_runs(problem: Definition, history: History, checked: Checked, rn
     cases = examples_of(problem, history)
     x = problem.prior.coordinates(checked.cube)
     focus = focus_on(x)
-    ratio = focus.widened_ratio(cases.x, LEAST_SHARE, 1 / training_alpha(x.shape[1]))
+    ratio = focus.widened_ratio(cases.x, NEAR_THE_POSTERIOR, 1 / training_alpha(x.shape[1]))
     inside = flat_top(ratio) * _complete(history)[cases.runs]
     terms = focus.terms(cases.x)
     residuals = _standard(cases)

@@ -29,9 +29,9 @@ CHECKED_DRAWS = 2000
 INSIDE_SHARE = 0.2  # of the runs count in the check, however narrow the posterior is
 DATA_SETS = 4  # drawn from each held-out run, which averages out most of the data's own noise
 NEAR_SHARE = 0.5  # of the held-out data sets count in a cell: those whose earlier data are most like the real
-LARGEST_SCORE = 8.0  # so that one wild run cannot decide the check
+WILDEST_SCORE = 8.0  # so that one wild run cannot decide the check
 MOST_HELD_OUT = 1_500_000  # runs times cells
-NEAR_RUNS, NEAR_RUNS_PER_INPUT = 25, 15  # that it needs round its posterior
+RUNS_ROUND, RUNS_ROUND_PER_INPUT = 25, 15  # that it needs round its posterior
 
 
 def assess(ensemble: Ensemble, cases: Cases, x: Array, rng: np.random.Generator) -> Assessment:
@@ -46,7 +46,7 @@ def assess(ensemble: Ensemble, cases: Cases, x: Array, rng: np.random.Generator)
 
     def effects(points: Array) -> Array:
         each = [_scores(encoding, network, points, examples.cells.real) for network in ensemble.networks]
-        return np.clip(np.mean(each, axis=0) / units, -LARGEST_SCORE, LARGEST_SCORE) / [[[1]], [[np.sqrt(2)]]]
+        return np.clip(np.mean(each, axis=0) / units, -WILDEST_SCORE, WILDEST_SCORE) / [[[1]], [[np.sqrt(2)]]]
 
     factors = ensemble.log_factors(x[:CHECKED_DRAWS])
     totals = factors.sum(1)
@@ -56,7 +56,7 @@ def assess(ensemble: Ensemble, cases: Cases, x: Array, rng: np.random.Generator)
     near = flat_top(focus.ratio(examples.x) / widening)[np.unique(examples.runs, return_index=True)[1]].sum()
     return Assessment(
         check=found,
-        cover=float(near / (NEAR_RUNS + NEAR_RUNS_PER_INPUT * dim)),
+        cover=float(near / (RUNS_ROUND + RUNS_ROUND_PER_INPUT * dim)),
         ess_per_run=_ess_per_run(encoding, cases, inside, x),
         findings=tuple(causes(ensemble, factors, found.error, cases.finished, rng)),
     )
@@ -87,7 +87,7 @@ def _held_out(ensemble: Ensemble, inside: Array, rng: np.random.Generator) -> tu
                 distances[copy, part] = encoding.distances(features).T
     weights = inside[rows, None] * flat_top(distances / (np.quantile(distances, NEAR_SHARE, axis=(0, 1)) + 1e-9))
     units = np.sqrt((weights * scores**2).sum((1, 2)) / weights.sum((0, 1)))[:, None] + 1e-9
-    standard = np.clip(scores / units[:, None], -LARGEST_SCORE, LARGEST_SCORE)
+    standard = np.clip(scores / units[:, None], -WILDEST_SCORE, WILDEST_SCORE)
     first, second = (weights * standard).sum(1) / (weights.sum(0) + 1e-300)
     points = examples.points[rows]
     held_out = HeldOut(

@@ -12,7 +12,7 @@ from likecal.problem.definition import Definition
 from likecal.problem.target import cell_name
 
 MOST_VALUES = 20_000_000  # in the runs that are kept, which bounds the memory
-MOST_REPLICATES = 20  # of one run; more add little to what is known at its inputs
+MOST_ROWS_A_RUN = 20  # of one run; more add little to what is known at its inputs
 LARGEST = 1e12  # so that a run that exploded leaves every sum finite
 
 
@@ -116,7 +116,7 @@ def examples_of(problem: Definition, history: History) -> Examples:
     sources = sources_of(problem)
     most = MOST_VALUES // sum(len(source.rows) for source in sources)
     finished = [(run, outputs) for run, outputs in enumerate(history.outputs) if outputs][-most:]
-    allowed = min(most // len(finished), MOST_REPLICATES)
+    allowed = min(most // len(finished), MOST_ROWS_A_RUN)
     rows = [
         (run, outputs, replicate)
         for run, outputs in finished
