@@ -6,6 +6,7 @@ and a regression moves that run's outputs to the draw's inputs and to the data (
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import combinations_with_replacement
 from typing import cast
 
 import numpy as np
@@ -17,7 +18,7 @@ from likecal.history import History
 from likecal.inference.estimates.checked import Checked
 from likecal.inference.surrogates.noise.data import Examples, examples_of
 from likecal.inference.tempering import training_alpha
-from likecal.numerics.focus import focus_on
+from likecal.numerics.focus import Focus, focus_on
 from likecal.numerics.kernels import flat_top
 from likecal.numerics.sampling.resampling import effective_size, systematic
 from likecal.posterior.weighted_runs import WeightedRuns, numeric_outputs
@@ -27,6 +28,7 @@ MOST_DIRECTIONS = 60  # of the residuals, that the regression sees
 CASES_A_TERM, DONORS = 4, 100  # effective numbers of runs that are fitted, and that are borrowed
 MOST_FITTED, FEWEST_COMPLETE = 1500, 20
 NEAR_THE_POSTERIOR = 0.2  # of the runs count as near the posterior, however narrow it is
+MOST_CUBIC = 4  # inputs, which have 20 cubic terms
 MOST_MOVED = 20_000  # values in an output
 AT_A_LIMIT = 0.05  # an extreme that this share of runs reach is a limit, such as 0 or the population's size
 
@@ -132,7 +134,7 @@ def conditional_runs(problem: Definition, history: History, checked: Checked, rn
     focus = focus_on(x)
     ratio = focus.widened_ratio(cases.x, NEAR_THE_POSTERIOR, 1 / training_alpha(x.shape[1]))
     inside = flat_top(ratio) * _complete(history)[cases.runs]
-    terms = focus.terms(cases.x)
+    terms = _terms(focus, cases.x)
     residuals = _standard(cases)
     misfit = (residuals**2).sum(1)
     weights = _tempered(inside, misfit, CASES_A_TERM * (terms.shape[1] + min(residuals.shape[1], MOST_DIRECTIONS)))
@@ -152,7 +154,7 @@ def conditional_runs(problem: Definition, history: History, checked: Checked, rn
         solver=np.linalg.solve(weighted @ both[fitted] + np.diag(ridge), weighted),
     )
     donors = rng.permutation(systematic(_tempered(inside, misfit, DONORS), len(x), rng))
-    changes = np.hstack([focus.terms(x), rng.standard_normal((len(x), len(directions)))]) - both[donors]
+    changes = np.hstack([_terms(focus, x), rng.standard_normal((len(x), len(directions)))]) - both[donors]
     targets = {
         name: _target_outputs(problem, regression, name, donors, changes, checked.inputs) for name in problem.targets
     }
@@ -165,6 +167,13 @@ def conditional_runs(problem: Definition, history: History, checked: Checked, rn
     matched = all((np.abs(each).mean(0) <= 1).all() for each in hard)
     borrowed = [history.outputs[row] or {} for row in np.unique(rows)]
     return ConditionalRuns(problem, rows, checked.cube, checked.inputs, outputs, equal, matched, borrowed)
+
+
+def _terms(focus: Focus, x: Array) -> Array:
+    """A quadratic's; or with few inputs, which leave runs to spare, a cubic's."""
+    z = focus.whitened(x)
+    triples = combinations_with_replacement(range(z.shape[1] if z.shape[1] <= MOST_CUBIC else 0), 3)
+    return np.column_stack([focus.terms(x), *(z[:, list(triple)].prod(1) for triple in triples)])
 
 
 def _complete(history: History) -> Array:
