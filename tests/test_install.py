@@ -7,6 +7,8 @@ import sys
 import zipfile
 from pathlib import Path
 
+import likecal as lc
+
 ROOT = Path(__file__).parent.parent
 
 
@@ -18,7 +20,7 @@ def test_a_wheel_holds_only_likecal_and_runs_a_study_outside_the_checkout(tmp_pa
         shutil.copy(ROOT / name, source)
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, source]
     subprocess.run(build, check=True, capture_output=True, cwd=tmp_path)
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+    with zipfile.ZipFile(next(tmp_path.glob(f"likecal-{lc.__version__}-*.whl"))) as wheel:
         assert {name.split("/")[0] for name in wheel.namelist() if "dist-info" not in name} == {"likecal"}
         wheel.extractall(tmp_path / "site")
 
