@@ -37,9 +37,20 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# SEROLOGY=FOLDER adds the benchmark on real surveys; see docs/benchmarks.md.
-bench: $(VENV)/.examples $(VENV)/.peers $(VENV)/.dask
-	$(BIN)/python -m benchmarks $(if $(SEROLOGY),--serology "$(SEROLOGY)")
+# Makes the rows that benchmarks/results lacks, and writes the manual's figures; see docs/benchmarks.md.
+# OUTBREAKS=FOLDER and SEROLOGY=FOLDER add real data. The peers bring PyTorch, so they get an environment of their
+# own, and PEERS= leaves them out.
+JOBS ?= 2
+PEERS ?= .venv-peers
+MEASURE = -m benchmarks --jobs $(JOBS) $(if $(OUTBREAKS),--outbreaks "$(OUTBREAKS)") $(if $(SEROLOGY),--serology "$(SEROLOGY)")
+
+bench: $(VENV)/.examples
+	$(BIN)/python $(MEASURE)
+ifneq ($(PEERS),)
+	$(MAKE) VENV=$(PEERS) $(PEERS)/.peers
+	$(PEERS)/bin/python $(MEASURE) pyvbmc pyabc sbi
+endif
+	$(BIN)/python -m benchmarks.publish
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "likecal needs Python 3.11 or later: set PYTHON.")'

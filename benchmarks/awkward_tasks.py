@@ -11,6 +11,7 @@ from scipy import stats
 from benchmarks.tasks import Array, Source, Task, serosurvey, uniform
 
 Model = Callable[[Array], dict[str, Array]]
+SEROLOGY_BUDGET = 1000
 
 
 def synthetic(
@@ -62,7 +63,7 @@ def serology(name: str, path: Path) -> Task:
 
     priors = {"force": stats.loguniform(1e-3, 2), **uniform(maternal=(0, 0.9), sensitivity=(0.8, 1), idle=(0, 1))}
     source = Source(table["positive"].tolist(), table["tested"].tolist(), [20000] * len(table), 0.5)
-    return Task(name, priors, catalytic, {"positive": source}, 1000)
+    return Task(name, priors, catalytic, {"positive": source}, SEROLOGY_BUDGET)
 
 
 SEROSURVEY = uniform(child=(0.005, 0.6), adult=(0.001, 0.3), waning=(0.001, 0.1))
@@ -97,4 +98,7 @@ THOUSAND_CELLS = synthetic("cells1000", SEASONAL, waves(1000), [0.2, 0.5, 1, 0.1
 
 def serology_tasks(folder: Path) -> dict[str, Task]:
     """A task for each table of age, positive and tested in the folder."""
-    return {path.stem: serology(path.stem, path) for path in sorted(folder.glob("*.csv"))}
+    paths = sorted(folder.glob("sero_*.csv"))
+    if not paths:
+        raise ValueError(f"{folder} has no table named sero_*.csv")
+    return {path.stem: serology(path.stem, path) for path in paths}

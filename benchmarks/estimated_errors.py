@@ -1,18 +1,21 @@
-"""What it costs to estimate a target's error: python -m benchmarks.estimated_errors [ERROR ...]
+"""What it costs to estimate a target's error.
 
 The data are 60 synthetic daily counts from a deterministic epidemic with three inputs.
 """
 
-import sys
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 from scipy import stats
 
 import likecal as lc
+from benchmarks.trial import SEEDS, Figures, Options, Trial
 
 PRIORS = {"beta": (0.25, 0.9), "gamma": (0.1, 0.35), "reported": (0.1, 0.9)}
-TRUTH, BUDGET, SEEDS = {"beta": 0.5, "gamma": 0.2, "reported": 0.4}, 300, (1, 2, 3)
+TRUTH = {"beta": 0.5, "gamma": 0.2, "reported": 0.4}
+ERRORS = ("sd", "dispersion", "discrepancy", "lam")
+BUDGET = 300
 
 
 def simulate(x: Mapping[str, float], rng: np.random.Generator | None = None) -> dict[str, np.ndarray]:
@@ -40,9 +43,14 @@ def problem(error: str, estimated: bool) -> lc.Problem:
     return lc.Problem(simulate, PRIORS | ({error: prior} if estimated else {}), {"cases": target})
 
 
-if __name__ == "__main__":
-    print(f"ESS from {BUDGET} runs, with seeds {SEEDS}")
-    for error in sys.argv[1:] or ("sd", "dispersion", "discrepancy", "lam"):
-        for estimated in False, True:
-            sizes = [round(lc.calibrate(problem(error, estimated), BUDGET, seed=seed).ess) for seed in SEEDS]
-            print(f"  {error}, {'estimated' if estimated else 'fixed'}: {sizes}", flush=True)
+def measure(error: str, estimated: bool, budget: int, seed: int) -> Figures:
+    return {"ess": lc.calibrate(problem(error, estimated), budget, seed=seed, progress=False).ess}
+
+
+def trials(options: Options) -> list[Trial]:
+    return [
+        Trial(task=error, method=method, budget=BUDGET, seed=seed, measure=partial(measure, error, estimated))
+        for error in ERRORS
+        for method, estimated in (("fixed", False), ("estimated", True))
+        for seed in SEEDS
+    ]

@@ -1,20 +1,18 @@
 """Reference posteriors from the tasks' closed forms: tempered SMC, then differential-evolution MCMC.
 
-It shares no code with likecal. `python -m benchmarks.exact TASK` writes benchmarks/reference/TASK.csv anew.
+It shares no code with likecal. A file that is deleted from benchmarks/reference is made anew.
 """
 
-import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import stats
 from scipy.special import expit, gammaln, logit, logsumexp
 
-from benchmarks.tasks import TASKS, Array, Task
+from benchmarks.files import stored
+from benchmarks.tasks import Array, Task
 
-FOLDER = Path(__file__).parent / "reference"
 GRID = np.linspace(-25, 25, 5001)
 
 
@@ -108,20 +106,4 @@ def exact_draws(task: Task, seed: int = 1, size: int = 4000, sweeps: int = 100) 
 
 
 def reference(task: Task) -> Array:
-    """The task's stored draws, which are made if there are none."""
-    path = FOLDER / f"{task.name}.csv"
-    if not path.exists():
-        np.savetxt(
-            path,
-            exact_draws(task, sweeps=100 if len(task.priors) > 5 else 30),
-            delimiter=",",
-            header=",".join(task.priors),
-            comments="",
-            fmt="%.6g",
-        )
-    return np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2)
-
-
-if __name__ == "__main__":
-    (FOLDER / f"{sys.argv[1]}.csv").unlink(missing_ok=True)
-    reference(TASKS[sys.argv[1]])
+    return stored(task.name, task.priors, lambda: exact_draws(task, sweeps=100 if len(task.priors) > 5 else 30))

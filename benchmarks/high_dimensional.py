@@ -1,27 +1,21 @@
-"""History matching of a synthetic problem with 96 inputs, 50 outputs and a matching volume that is known exactly.
+"""History matching of a synthetic problem with 96 inputs, 50 outputs and a matching volume that is known exactly."""
 
-python -m benchmarks.high_dimensional [--seed 1] [--inputs 96] [--outputs 50] [--points 1000] [--waves 5]
-"""
-
-import argparse
-import sys
 import time
 from dataclasses import dataclass
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import psutil
-from threadpoolctl import threadpool_limits
 
 import likecal as lc
+from benchmarks.trial import Figures, Options, Trial
 from likecal.arrays import Array
 from likecal.matching.space.checks import Check
 from likecal.matching.space.space import Space
 from likecal.matching.space.uniform import narrow, whole
 
-MOST_SECONDS, MOST_GIGABYTES, LEAST_RECALL = 180, 4, 0.95
+INPUTS, OUTPUTS = 96, 50
+WAVES, POINTS = 5, 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,43 +77,30 @@ def as_problem(outputs: list[Output], inputs: int) -> lc.Problem:
     return lc.Problem(simulate, {f"x{i:02}": (0, 1) for i in range(inputs)}, {"y": lc.Interval(low, high)})
 
 
-def peak_gigabytes() -> float:
-    if sys.platform == "win32":
-        return psutil.Process().memory_info().peak_wset / 1e9
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
-
-
-def main() -> bool:
-    parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in {"seed": 1, "inputs": 96, "outputs": 50, "points": 1000, "waves": 5}.items():
-        parser.add_argument(f"--{name}", type=int, default=default)
-    args = parser.parse_args()
-    outputs, rng = make_outputs(args.inputs, args.outputs), np.random.default_rng(args.seed)
-    problem, truth = as_problem(outputs, args.inputs), sum(np.log10(output.width) for output in outputs)
-    matches = pd.DataFrame(true_matches(outputs, args.inputs, 5000, rng), columns=list(problem.inputs))
-
-    seconds = []
-    with TemporaryDirectory() as store:  # each call resumes the last, and so does one wave's work
-        for waves in range(1, args.waves + 1):
-            start = time.process_time()
-            region = lc.history_match(problem, waves=waves, points=args.points, seed=args.seed, store=store)
-            seconds.append(time.process_time() - start)
-            recall = region.contains(matches).mean()
-            print(
-                f"wave {waves}: {seconds[-1]:.0f} CPU s (bar {MOST_SECONDS}), recall {recall:.3f} (bar {LEAST_RECALL})"
-            )
-    print(region, f"peak memory {peak_gigabytes():.2f} GB (bar {MOST_GIGABYTES})", sep="\n")
-
-    start, space = time.process_time(), Space(problem._record.prior)
-    cloud = narrow(space, whole(space, rng), tuple(outputs), np.empty((0, args.inputs)), rng)
-    estimate = cloud.log_volume / np.log(10)
-    print(f"known region: log10 volume {truth:.2f}, estimate {estimate:.2f} ({time.process_time() - start:.0f} CPU s)")
-    quick = max(seconds) <= MOST_SECONDS and peak_gigabytes() <= MOST_GIGABYTES
-    return bool(quick and recall >= LEAST_RECALL and len(region.matches) > 0 and abs(estimate - truth) <= 1)
+def estimated_log10_volume(problem: lc.Problem, outputs: list[Output], rng: np.random.Generator) -> float:
+    """Of the true region, so that the estimator is tested apart from the emulators."""
+    space = Space(problem._record.prior)
+    cloud = narrow(space, whole(space, rng), tuple(outputs), np.empty((0, INPUTS)), rng)
+    return cloud.log_volume / np.log(10)
 
 
-if __name__ == "__main__":
-    with threadpool_limits(1):
-        sys.exit(not main())
+def measure(budget: int, seed: int) -> Figures:
+    outputs = make_outputs(INPUTS, OUTPUTS)
+    problem = as_problem(outputs, INPUTS)
+    rng = np.random.default_rng(seed)
+    matches = pd.DataFrame(true_matches(outputs, INPUTS, 5000, rng), columns=list(problem.inputs))
+    start = time.process_time()
+    region = lc.history_match(problem, waves=WAVES, points=budget // WAVES, seed=seed)
+    seconds = time.process_time() - start
+    return {
+        "recall": region.contains(matches).mean(),
+        "matches": len(region.matches),
+        "runs": region.runs_used,
+        "true_log10_volume": sum(np.log10(output.width) for output in outputs),
+        "estimated_log10_volume": estimated_log10_volume(problem, outputs, rng),
+        "cpu_s": seconds,  # with the simulator's
+    }
+
+
+def trials(options: Options) -> list[Trial]:
+    return [Trial(task="ridges96", budget=WAVES * POINTS, seed=1, measure=measure)]

@@ -1,26 +1,23 @@
 """Recall and yield of history matching where outputs are hard to emulate: jumps, kinks, two states and few points.
 
-python -m benchmarks.matching_stress [--seeds 1 2 3] [TASK ...]
-
 All the tasks are synthetic. The true matches are the points of the prior at which one run is within 3 sd of every
 target. Recall is the share of them that the region keeps, after three waves. Yield is the share of the region's points
 that are true matches; where runs are random, even the best region's yield is well below 1.
 """
 
-import argparse
-import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 import likecal as lc
+from benchmarks.trial import SEEDS, Figures, Options, Trial
 from likecal.arrays import Array
 
-WAVES, PRIOR_POINTS, MOST_MATCHES, LEAST_RECALL = 3, 200_000, 2000, 0.97
+WAVES, PRIOR_POINTS, MOST_MATCHES = 3, 200_000, 2000
 Generator = np.random.Generator
 
 
@@ -87,44 +84,27 @@ TASKS = {
 }
 
 
-def score(task: Stress, seed: int) -> dict[str, float]:
+def score(task: Stress, budget: int, seed: int) -> Figures:
     rng, names = np.random.default_rng(0), [f"x{axis}" for axis in range(task.inputs)]
     problem = lc.Problem(
         lambda x, rng: {"y": np.array(task.outputs(np.array(list(x.values())), rng), float)},
         dict.fromkeys(names, (0, 1)),
         {"y": lc.Normal(task.observed, task.sd)},
     )
-    start, runs = time.process_time(), WAVES * task.points * task.replicates
-    options = {"points": task.points, "replicates": task.replicates, "matches": runs + 1}  # so that no stop is early
+    start = time.process_time()
+    points = budget // (WAVES * task.replicates)
+    options = {"points": points, "replicates": task.replicates, "matches": budget + 1}  # so that no stop is early
     region = lc.history_match(problem, waves=WAVES, seed=seed, **options)  # type: ignore[arg-type]
     seconds, x = time.process_time() - start, rng.random((PRIOR_POINTS, task.inputs))
     true = task.matches(x, rng)
     recall = region.contains(pd.DataFrame(x[true][:MOST_MATCHES], columns=names)).mean()
     volume = 10**region.log10_volume
-    return {"recall": recall, "yield": recall * true.mean() / max(volume, 1e-300), "volume": volume, "cpu": seconds}
+    return {"recall": recall, "yield": recall * true.mean() / max(volume, 1e-300), "volume": volume, "cpu_s": seconds}
 
 
-def main() -> bool:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tasks", nargs="*", metavar="TASK", help=", ".join(TASKS))
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
-    args = parser.parse_args()
-    if unknown := set(args.tasks) - set(TASKS):
-        parser.error(f"there is no task {', '.join(unknown)}")
-    short = []
-    for name in args.tasks or TASKS:
-        table = pd.DataFrame([score(TASKS[name], seed) for seed in args.seeds])
-        median = table.median()
-        print(
-            f"{name:18} recall {median['recall']:.3f} (worst {table['recall'].min():.3f}), "
-            f"yield {median['yield']:.2f}, volume {median['volume']:.3f}, {median['cpu']:.1f} CPU s",
-            flush=True,
-        )
-        short += [name] * bool(median["recall"] < LEAST_RECALL)
-    print(f"median recall below {LEAST_RECALL}: {', '.join(short) or 'none'}")
-    return not short
-
-
-if __name__ == "__main__":
-    with threadpool_limits(1):
-        sys.exit(not main())
+def trials(options: Options) -> list[Trial]:
+    return [
+        Trial(task=name, budget=WAVES * task.points * task.replicates, seed=seed, measure=partial(score, task))
+        for name, task in TASKS.items()
+        for seed in SEEDS
+    ]

@@ -21,8 +21,6 @@ class Task:
     sd: Array
     true_matches: Callable[["Task", int, np.random.Generator], Array]
     points: int  # a wave, for four waves
-    least_recall: float
-    least_yield: float
 
     def distance(self, outputs: Array) -> Array:
         """The largest miss, in standard deviations."""
@@ -108,8 +106,6 @@ TASKS = {
         np.array([12.64, 20.49, 23.24, 21.99, 20.15]),
         seirs_matches,
         points=110,
-        least_recall=0.98,
-        least_yield=0.75,
     ),
     "ridge20": Task(
         ridge20,
@@ -118,7 +114,5 @@ TASKS = {
         0.02 * ridge20(RIDGE_TRUTH),
         ridge_matches,
         points=400,
-        least_recall=0.97,
-        least_yield=0.5,
     ),
 }

@@ -1,13 +1,12 @@
-"""How often the warnings about common slips go off, on correct models and on the slips: python -m benchmarks.notices
+"""How often the warnings about common slips go off, on correct models and on the slips.
 
 Each model is run once over a narrow prior, and the same runs are weighted for every synthetic data set, so no emulator
 is fitted. A data set's true inputs are a draw from that prior.
 """
 
-import argparse
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from scipy import stats
 from scipy.special import softmax
 
 import likecal as lc
+from benchmarks.trial import Figures, Options, Trial
 from likecal.history import Batch, History, Plan, Run
 from likecal.posterior.notices import notices
 from likecal.posterior.weighted_runs import WeightedRuns
@@ -240,25 +240,35 @@ def sparse_bias(days: int, cohort: int, pseudo_count: float, seed: int) -> tuple
     return tuple(np.mean(rows, axis=0))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data-sets", type=int, default=100)
-    parser.add_argument("--runs", type=int, default=500)
-    parser.add_argument("--seed", type=int, default=1)
-    options = parser.parse_args()
-    for title, models, size in ("Correct models", CORRECT, options.data_sets), ("Slips", SLIPS, options.data_sets // 4):
-        print(title)
-        total = 0
+RUNS = 500
+DATA_SETS = {"correct": 100, "slip": 25}  # a false alarm is rare, and so takes more to measure
+SPARSE = {  # the days in a cell, the cohort, and the pseudo-counts to try
+    "daily deaths": (1, 1, (1, 0.25, 0.01)),
+    "weekly deaths": (7, 1, (1,)),
+    "daily deaths in 20 times the population": (1, 20, (1, 0.25)),
+}
+
+
+def count_alarms(model: Model, data_sets: int, runs: int, seed: int) -> Figures:
+    said, ess = alarms(model, data_sets, runs, seed)
+    kinds = "; ".join(sorted(set().union(*said)))
+    return {"warned": sum(map(bool, said)), "data_sets": data_sets, "warnings": kinds, "ess": ess}
+
+
+def trials(options: Options) -> Iterator[Trial]:
+    for kind, models in ("correct", CORRECT), ("slip", SLIPS):
         for name, model in models.items():
-            said, ess = alarms(model, size, options.runs, options.seed)
-            total += (warned := sum(map(bool, said)))
-            kinds = dict(Counter(mark for marks in said for mark in marks))
-            print(f"  {name:36} ESS {ess:4.0f}  warned {warned:3} of {size}  {kinds or ''}", flush=True)
-        print(f"  in all, {total} of {size * len(models)}")
-    print("Sparse deaths: days in a cell, cohort, pseudo-count; bias and sd")
-    for form in (1, 1, 1), (1, 1, 0.25), (1, 1, 0.01), (7, 1, 1), (1, 20, 1), (1, 20, 0.25):
-        print("  {:2} {:3} {:5}  {:+.2f} {:.2f}".format(*form, *sparse_bias(*form, options.seed)))
+            measure = partial(count_alarms, model, DATA_SETS[kind])
+            yield Trial(task=name, method=kind, budget=RUNS, seed=1, measure=measure)
 
 
-if __name__ == "__main__":
-    main()
+def measure_sparse(days: int, cohort: int, pseudo_count: float, budget: int, seed: int) -> Figures:
+    bias, sd = sparse_bias(days, cohort, pseudo_count, seed)
+    return {"pseudo_count": pseudo_count, "bias": bias, "sd": sd}
+
+
+def sparse_trials(options: Options) -> Iterator[Trial]:
+    for name, (days, cohort, pseudo_counts) in SPARSE.items():
+        for pseudo_count in pseudo_counts:
+            measure = partial(measure_sparse, days, cohort, pseudo_count)
+            yield Trial(task=name, method=f"pseudo_count={pseudo_count}", seed=1, measure=measure)

@@ -1,45 +1,74 @@
-"""Error against exact posteriors: python -m benchmarks.posteriors [PART ...] [--seeds 1 2 3] [--serology FOLDER]"""
+"""likecal's error against exact posteriors. The tables and the plot share these rows, so none is made twice."""
 
-import argparse
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
-import numpy as np
+from benchmarks.awkward_tasks import serology_tasks
+from benchmarks.noisy.outbreaks import outbreak_tasks
+from benchmarks.one_number.shapes import SHAPES
+from benchmarks.one_number.summed import Summed
+from benchmarks.scoring import DRAWS, AnyTask, calibrated, error_of, score
+from benchmarks.suites import AWKWARD, EARLY, FEW_RUNS, HELD_OUT, LARGE_BUDGET, LARGE_TASK, NOISY, ONE_NUMBER, SMOOTH
+from benchmarks.tasks import Task
+from benchmarks.trial import SEEDS, Figures, Options, Trial
 
-from benchmarks.awkward_tasks import AWKWARD, serology_tasks
-from benchmarks.scoring import FEW_RUNS, row, score, warm_up
-from benchmarks.tasks import TASKS, Task
-
-PARTS = ("full", "few", "awkward")
-
-
-def table(title: str, tasks: Iterable[tuple[Task, int]], seeds: list[int], **settings: Any) -> None:
-    print(f"\n{title}; seeds {seeds}")
-    row("task", "runs", "median error", "worst error", "ESS", "reliable", "CPU s")
-    for task, budget in tasks:
-        scores = [score(task, budget, seed, **settings) for seed in seeds]
-        errors, ess, seconds = np.array([(each.error, each.ess, each.seconds) for each in scores]).T
-        reliable = f"{sum(each.reliable for each in scores)} of {len(scores)}"
-        row(task.name, budget, np.median(errors), errors.max(), round(np.median(ess)), reliable, np.median(seconds))
+FIRST_SEED = SEEDS[:1]  # for the rows that only shape a curve, which would otherwise double the cost
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
-    parser.add_argument("--serology", type=Path, help="a folder of CSV tables of age, positive and tested")
-    options = parser.parse_args()
-    parts, full = options.parts or PARTS, [(task, task.budget) for task in TASKS.values()]
-    warm_up()
-    if "full" in parts:
-        table("Weighted runs", full, options.seeds)
-    if "few" in parts:
-        table("The emulator's draws", [(TASKS[n], runs) for n, runs in FEW_RUNS.items()], options.seeds, emulated=True)
-    if "awkward" in parts:
-        tasks = AWKWARD | (serology_tasks(options.serology) if options.serology else {})
-        table("Awkward problems", [(task, task.budget) for task in tasks.values()], options.seeds)
+def smooth(options: Options) -> Iterator[Trial]:
+    yield from _curves(SMOOTH.values())
+    yield from _trials(SMOOTH[LARGE_TASK], LARGE_BUDGET, FIRST_SEED)
+    for name in FEW_RUNS:
+        yield from _trials(SMOOTH[name], SMOOTH[name].budget, SEEDS, EARLY, basis="emulator", ess=200)
 
 
-if __name__ == "__main__":
-    main()
+def awkward(options: Options) -> Iterator[Trial]:
+    real = serology_tasks(options.serology) if options.serology else {}
+    return _curves((AWKWARD | real).values())
+
+
+def noisy(options: Options) -> Iterator[Trial]:
+    return _curves(NOISY.values())
+
+
+def outbreaks(options: Options) -> Iterator[Trial]:
+    return _curves(outbreak_tasks(options.outbreaks).values())
+
+
+def held_out(options: Options) -> Iterator[Trial]:
+    """A part of their own, so that the others can be run while the method is being changed."""
+    return _curves(HELD_OUT.values())
+
+
+def one_number(options: Options) -> Iterator[Trial]:
+    for name, few in FEW_RUNS.items():
+        measure = partial(score_one_number, SMOOTH[name])
+        for budget in few, SMOOTH[name].budget:
+            yield from (Trial(task=name, method=ONE_NUMBER, budget=budget, seed=s, measure=measure) for s in SEEDS)
+    for shape in SHAPES.values():
+        yield from _trials(shape, shape.budget, SEEDS, ONE_NUMBER)
+
+
+def score_one_number(task: Task, budget: int, seed: int) -> Figures:
+    """The answer's error, and that of the emulator's own draws, which are what PyVBMC gives."""
+    posterior, figures = calibrated(Summed(task=task), budget, seed)
+    error = error_of(task, posterior.points.to_numpy(), posterior.weights)
+    emulator_error = error_of(task, posterior.emulated_draws(DRAWS).to_numpy())
+    return {"error": error, "emulator_error": emulator_error} | figures
+
+
+def _curves(tasks: Iterable[AnyTask]) -> Iterator[Trial]:
+    """Each task at its budget, at half of that, and at a quarter or at the runs that PyVBMC gets."""
+    for task in tasks:
+        yield from _trials(task, task.budget, SEEDS)
+        yield from _trials(task, task.budget // 2, FIRST_SEED)
+        if task.name in FEW_RUNS:
+            yield from _trials(task, FEW_RUNS[task.name], SEEDS)
+        else:
+            yield from _trials(task, task.budget // 4, FIRST_SEED)
+
+
+def _trials(task: AnyTask, budget: int, seeds: Iterable[int], method: str = "likecal", **settings: Any) -> list[Trial]:
+    measure = partial(score, task, **settings)
+    return [Trial(task=task.name, method=method, budget=budget, seed=seed, measure=measure) for seed in seeds]

@@ -2,27 +2,33 @@
 
 import time
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 import likecal as lc
-from benchmarks.distance import posterior_error
-from benchmarks.exact import reference
-from benchmarks.tasks import Task
+from benchmarks import exact as closed_form
+from benchmarks.distance import input_error, posterior_error
+from benchmarks.noisy import exact as particle_filter
+from benchmarks.noisy.task import NoisyTask
+from benchmarks.one_number.shapes import Shape
+from benchmarks.tasks import Array, Task
+from benchmarks.trial import Figures
 
-FEW_RUNS = {"sir2": 110, "serosurvey3": 160, "two_stage4": 200, "outbreak8": 250}  # about where PyVBMC stops
+AnyTask = Task | NoisyTask | Shape
+DRAWS = 4000  # as many as a reference has
 
 
 class OutOfRuns(BaseException):
     """Stops a peer at the budget."""
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Meter:
     """A task's simulator, counted, timed and held to a budget."""
 
-    task: Task
+    task: Any
     budget: int
     runs: int = 0
     seconds: float = 0.0
@@ -32,37 +38,36 @@ class Meter:
             raise OutOfRuns
         start = time.process_time()
         run = self.task.simulate(x, rng)
-        self.runs, self.seconds = self.runs + 1, self.seconds + time.process_time() - start
+        self.runs += 1
+        self.seconds += time.process_time() - start
         return run
 
 
-@dataclass(frozen=True)
-class Score:
-    error: float
-    runs: int
-    seconds: float  # of CPU, beside the simulator
-    ess: float = np.nan
-    reliable: bool = False
-
-
 def warm_up() -> None:
-    """Imports are not on the clock, for likecal or for its peers."""
-    import GPy  # noqa: F401
-
+    """Imports are not on the clock."""
     from likecal.arviz_compat import arviz
 
+    import_module("GPy")
+    import_module("likecal.api.calibrate")
     arviz()
 
 
-def score(task: Task, budget: int, seed: int, emulated: bool = False, **settings: Any) -> Score:
-    """The weighted runs' error, or the emulator's own draws'."""
-    meter, start = Meter(task, budget), time.process_time()
+def error_of(task: AnyTask, points: Array, weights: Array | None = None) -> float:
+    if isinstance(task, Task):
+        return posterior_error(task, closed_form.reference(task), points, weights)
+    reference = task.reference() if isinstance(task, Shape) else particle_filter.reference(task)
+    return input_error(reference[:, : len(task.priors)], points, weights)
+
+
+def calibrated(task: Any, budget: int, seed: int, **settings: Any) -> tuple[lc.Posterior, dict[str, float]]:
+    """The posterior, and what it says of itself. Its CPU seconds leave out the simulator's."""
+    meter = Meter(task=task, budget=budget)
+    start = time.process_time()
     posterior = lc.calibrate(task.problem(meter), budget, seed=seed, progress=False, **settings)
-    points, weights = (posterior.emulated_draws(4000), None) if emulated else (posterior.points, posterior.weights)
-    reliable, seconds = posterior.reliable, time.process_time() - start - meter.seconds
-    error = posterior_error(task, reference(task), points.to_numpy(), weights)
-    return Score(error, meter.runs, seconds, posterior.ess, reliable)
+    figures = {"runs": meter.runs, "ess": posterior.ess, "reliable": posterior.reliable}
+    return posterior, figures | {"cpu_s": time.process_time() - start - meter.seconds}
 
 
-def row(*cells: Any) -> None:
-    print("| " + " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells) + " |", flush=True)
+def score(task: AnyTask, budget: int, seed: int, **settings: Any) -> Figures:
+    posterior, figures = calibrated(task, budget, seed, **settings)
+    return {"error": error_of(task, posterior.points.to_numpy(), posterior.weights)} | figures

@@ -27,6 +27,16 @@ class Source:
     cohort: list[int] | int  # the simulator's own sample size
     lam: float
 
+    def draw(self, output: Any, rng: np.random.Generator) -> Array:
+        """Data from a run's output, as the likelihood says: its discrepancy, and then a sample."""
+        if self.trials is None:
+            return rng.multinomial(sum(self.observed), rng.dirichlet(1 + self.lam * output))
+        y, n = output
+        return rng.binomial(self.trials, rng.beta(1 + self.lam * y, 1 + self.lam * (n - y)))
+
+    def shares(self, counts: Any) -> Array:
+        return np.divide(counts, self.trials or sum(self.observed))
+
 
 @dataclass(frozen=True)
 class Task:

@@ -4,13 +4,16 @@
 
 The stores go in a temporary folder inside FOLDER, so a cluster's own file system can be measured. The runs sleep, so
 that a small machine can stand in for many workers. Each figure is of a second batch, when the workers have started.
+It times the wall clock, so it needs idle cores, and is no part of `make bench`. With a FOLDER, nothing is saved.
 """
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -19,6 +22,9 @@ from dask import config
 from distributed import Client
 
 import likecal as lc
+from benchmarks import runner
+from benchmarks.records import RESULTS
+from benchmarks.trial import SEEDS, Figures, Trial
 from likecal.history import History, Plan
 from likecal.runs.job import Execution, open_job
 
@@ -65,34 +71,44 @@ def dask(saturation: float) -> Iterator[Client]:
         yield client
 
 
-def busy(label: str, slots: int, rounds: int = 10, **execution: Any) -> None:
-    wall, cpu = measure(1.0, (6 * slots, rounds * slots), True, **execution)
-    print(f"{label:<34}{rounds / wall:>8.1%} busy{1e3 * cpu / (rounds * slots):>10.2f} ms of CPU a run", flush=True)
+def execution(stack: ExitStack, workers: int, executor: Callable[[], Any] | None) -> dict[str, Any]:
+    return {"executor": stack.enter_context(executor())} if executor else {"workers": workers}
 
 
-def cost(label: str, runs: int, stored: bool, **execution: Any) -> None:
-    wall, cpu = measure(0.0, (500, runs), stored, **execution)
-    print(
-        f"{label:<34}{1e3 * cpu / runs:>8.3f} ms CPU{1e3 * wall / runs:>8.3f} ms wall a run; "
-        f"1,000 workers are 90% busy if a run takes {900 * wall / runs:.2g} s",
-        flush=True,
-    )
+def cost(runs: int, seed: int, *, stored: bool = True, workers: int = 1, executor: Any = None) -> Figures:
+    """Of runs that take no time."""
+    with ExitStack() as stack:
+        wall, cpu = measure(0.0, (500, runs), stored, **execution(stack, workers, executor))
+    return {"cpu_ms": 1e3 * cpu / runs, "wall_ms": 1e3 * wall / runs}
+
+
+def busy(runs: int, seed: int, *, workers: int, executor: Any = None) -> Figures:
+    """Of runs that take a second."""
+    with ExitStack() as stack:
+        wall, cpu = measure(1.0, (6 * workers, runs), True, **execution(stack, workers, executor))
+    return {"cpu_ms": 1e3 * cpu / runs, "busy": runs / workers / wall}
+
+
+CASES = {  # the runs in the batch, and how they are made
+    "in this process, no store": (50_000, partial(cost, stored=False)),
+    "in this process, stored": (2000, cost),
+    "2 local workers, stored": (2000, partial(cost, workers=2)),
+    "Dask, stored": (2000, partial(cost, executor=partial(dask, 1.1))),
+    "4 local workers": (40, partial(busy, workers=4)),
+    "Dask, 16 slots, its defaults": (160, partial(busy, workers=16, executor=partial(dask, 1.1))),
+    "Dask, 16 slots, saturation 1.0": (160, partial(busy, workers=16, executor=partial(dask, 1.0))),
+    "an executor of 1,000 threads": (10_000, partial(busy, workers=1000, executor=partial(ThreadPoolExecutor, 1000))),
+}
 
 
 def main() -> None:
-    print("Runs that take no time")
-    cost("in this process, no store", 50_000, False)
-    cost("in this process, stored", 2_000, True)
-    cost("2 local workers, stored", 2_000, True, workers=2)
-    with dask(1.1) as client:
-        cost("Dask, stored", 2_000, True, executor=client)
-        print("Runs of one second, stored")
-        busy("Dask, 16 slots, its defaults", 16, executor=client)
-    with dask(1.0) as client:
-        busy("Dask, 16 slots, saturation 1.0", 16, executor=client)
-    busy("4 local workers", 4, workers=4)
-    with ThreadPoolExecutor(1000) as threads:
-        busy("an executor of 1,000 threads", 1000, executor=threads)
+    """A seed only numbers a repeat."""
+    trials = [
+        Trial(task=name, budget=runs, seed=seed, measure=how) for name, (runs, how) in CASES.items() for seed in SEEDS
+    ]
+    with TemporaryDirectory() as scratch:
+        folder = Path(scratch) if sys.argv[1:] else RESULTS
+        sys.exit(bool(runner.run(runner.missing({"throughput": trials}, folder))))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,1 @@
+"""Tasks whose runs give only a log-likelihood."""

@@ -29,8 +29,8 @@ class Shape:
             return {"fit": self.estimate(x, rng)}
         return {"fit": float(self.log_likelihood(np.array([[x[name] for name in self.priors]]))[0])}
 
-    def problem(self) -> lc.Problem:
-        return lc.Problem(self.simulate, self.priors, {"fit": lc.LogLikelihood()})
+    def problem(self, simulator: Any = None) -> lc.Problem:
+        return lc.Problem(simulator or self.simulate, self.priors, {"fit": lc.LogLikelihood()})
 
     def reference(self, size: int = 4000) -> Array:
         """Draws of the exact posterior, by importance sampling from the box."""
