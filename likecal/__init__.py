@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from likecal import plots
     from likecal.api.ask_tell import AskTell
     from likecal.api.calibrate import calibrate, load
+    from likecal.api.forecast import Forecast
     from likecal.api.history_match import history_match
     from likecal.api.match_many import match_many
     from likecal.api.pilot import Pilot, pilot
@@ -39,6 +40,7 @@ __all__ = [
     "AskTell",
     "Binomial",
     "Command",
+    "Forecast",
     "Interval",
     "LikecalError",
     "LogLikelihood",
@@ -67,6 +69,7 @@ _HOMES = {
     "AskTell": "api.ask_tell",
     "Binomial": "problem.kinds",
     "Command": "simulators.command",
+    "Forecast": "api.forecast",
     "Interval": "problem.kinds",
     "LikecalError": "errors",
     "LogLikelihood": "problem.kinds",

@@ -1,5 +1,6 @@
 """The result of a calibration."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
@@ -7,13 +8,14 @@ from typing import Any
 
 import pandas as pd
 
+from likecal.api.forecast import Forecast
 from likecal.api.problem import Problem
 from likecal.api.sensitivity import Sensitivity
 from likecal.arrays import Array
 from likecal.errors import whole_number
 from likecal.files import PathLike
 from likecal.handles import Handle, wrapped
-from likecal.posterior import prediction, pymc_potential, sensitivity
+from likecal.posterior import forecasting, prediction, pymc_potential, sensitivity
 from likecal.posterior.result import Result
 from likecal.problem.definition import checked_problem
 from likecal.problem.revision import revise
@@ -125,14 +127,21 @@ class Posterior(Handle[Result]):
         Parameters
         ----------
         output : str, optional
-            Any output that the simulator returns, whether or not it has data.
+            Any output that the simulator returns, whether or not it has data. These are `forecast`'s draws. If they
+            fail its check there is a warning, and the table's `attrs["reliable"]` is false.
 
         Examples
         --------
         >>> posterior.summary()
         >>> posterior.summary("immune")
         """
-        return self._record.summary(output)
+        table = self._record.summary(output)
+        if output is not None:
+            doubts = [finding.text for finding in self._record.sample.doubts([output])]
+            table.attrs |= {"reliable": not doubts and self.reliable, "warnings": doubts}
+            for text in doubts:
+                warnings.warn(text, stacklevel=2)
+        return table
 
     def discrepancy(self, size: int = 1000, *, seed: int | None = None) -> pd.DataFrame:
         """Posterior draws of reality minus simulator in each cell, as a proportion, a rate or the output's own unit.
@@ -221,10 +230,30 @@ class Posterior(Handle[Result]):
         """
         return wrapped(Posterior, self._record.extended(whole_number("budget", budget, 1), Execution.given(execution)))
 
-    def predict(self, simulators: Any = None, draws: int = 200, **execution: Any) -> pd.DataFrame:
-        """Fresh runs: a row for each of `self.draws(draws)`, and a column for each cell of each output.
+    def forecast(self, simulators: Any = None, draws: int = 500, **execution: Any) -> Forecast:
+        """Every output of the outbreak that happened: joint draws given the data, with the cells beyond them.
 
-        A failed run is a row of NaN.
+        Parameters
+        ----------
+        simulators : simulator or mapping, optional
+            By default the stored runs serve, and none is made. Any other simulator, or each of a mapping of named
+            variants, is run at their inputs and seeds, so that it has their past.
+        draws : int
+            How many draws, and about the most runs that a variant takes.
+        **execution
+            `workers`, `executor`, `timeout`, `retries` and `progress`, as for `calibrate`.
+
+        Examples
+        --------
+        >>> posterior.forecast().table.quantile([0.05, 0.5, 0.95])
+        """
+        how = Execution.given(execution, "simulators", "draws")
+        return wrapped(Forecast, forecasting.forecast(self._record, draws, simulators, how))
+
+    def predict(self, simulators: Any = None, draws: int = 200, **execution: Any) -> pd.DataFrame:
+        """Other outbreaks, by fresh runs: a row for each of `self.draws(draws)`, and a column for each output's cells.
+
+        They know the data only through the inputs. A failed run is a row of NaN.
 
         Parameters
         ----------
@@ -309,6 +338,6 @@ class Posterior(Handle[Result]):
         return "\n".join([self._record.headline, table, *(f"! {warning}" for warning in self.warnings)])
 
     def _repr_html_(self) -> str:
-        warnings = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
+        items = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
         table = self.summary().to_html(float_format="{:.4g}".format, max_rows=40)
-        return f"<p><b>{escape(self._record.headline)}</b></p><ul>{warnings}</ul>{table}"
+        return f"<p><b>{escape(self._record.headline)}</b></p><ul>{items}</ul>{table}"

@@ -79,10 +79,10 @@ class Pass:
 
     x: Array
     features: Array
-    first: "_Silu"
+    first: "Silu"
     gates: Array  # g and the tanh: (2, cells, cases, STATE)
     states: Array  # h, and then the zeros
-    second: "_Silu"
+    second: "Silu"
     outputs: Array  # (outputs, cells, cases)
 
 
@@ -91,16 +91,16 @@ def forward(parameters: Parameters, layout: Layout, x: Array, features: Array) -
     inputs = x.shape[1]
     cells = len(features)
     into, second, last = parameters["into"], parameters["second"], parameters["last"]
-    embedded = _with_one(x) @ _by_cell(parameters, layout, inputs)
+    embedded = with_one(x) @ _by_cell(parameters, layout, inputs)
     embedded += _times(features, parameters["first"][inputs:])
-    first = _Silu(embedded)
+    first = Silu(embedded)
     gates = (_flat(first.values) @ _halves(into[:-1])).reshape(2, cells, len(x), STATE)
     gates += _halves(into[-1:])[:, None]
     states = _recur(gates, _halves(parameters["again"]), layout)
     mixed = _times(first.values, second[:WIDTH])
     mixed += _times(states[:cells], second[WIDTH:-1])
     mixed += second[-1]
-    hidden = _Silu(mixed)
+    hidden = Silu(mixed)
     by_hidden, by_state, by_inputs, by_features = np.split(last, np.cumsum([WIDTH, STATE, inputs]))
     outputs = _times(hidden.values, by_hidden) + _times(states[:cells], by_state)
     outputs += x @ by_inputs + _times(features, by_features)
@@ -122,7 +122,7 @@ def backward(parameters: Parameters, layout: Layout, done: Pass, slopes: Array) 
     for part, weights in zip(by_gates, _halves(into[:-1]), strict=True):
         by_embedded += _times(part, weights.T)
     by_embedded = done.first.pulled(by_embedded)
-    by_cell = _with_one(done.x).T @ by_embedded
+    by_cell = with_one(done.x).T @ by_embedded
     scaled = (by_cell * _slope_scales(done.x.shape[1])).reshape(len(by_cell), -1)
     ones = np.ones((*embedded.shape[:2], 1), np.float32)
     return {
@@ -182,7 +182,7 @@ def _recur_back(gates: Array, before: Array, by_states: Array, weights: Array, l
     return by_gates
 
 
-class _Silu:
+class Silu:
     """z σ(2z), whose slope is σ + 2 (1 − σ) z σ."""
 
     def __init__(self, z: Array) -> None:
@@ -199,7 +199,7 @@ class _Silu:
         return np.multiply(slope, slopes, out=slope)
 
 
-def _with_one(x: Array) -> Array:
+def with_one(x: Array) -> Array:
     return np.column_stack([x, np.ones(len(x), x.dtype)])
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from likecal.arrays import Array
 from likecal.history import History
 from likecal.inference.findings import Finding
-from likecal.posterior.conditional import ConditionalRuns
+from likecal.posterior.conditional.runs import ConditionalRuns
 from likecal.posterior.series import count_step, late_cells, looks_cumulative, neighbour_correlation, outlier
 from likecal.posterior.weighted_runs import WeightedRuns
 from likecal.problem.allowances import more_error

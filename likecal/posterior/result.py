@@ -21,7 +21,7 @@ from likecal.inference.estimates.weights import Weights, weigh
 from likecal.inference.findings import RELIABLE_ESS, TELLING_ESS, Finding, Goal
 from likecal.inference.planner import CalibrationPlanner
 from likecal.inference.study import TRACK, Study
-from likecal.posterior.conditional import conditional_runs
+from likecal.posterior.conditional.runs import conditional_runs
 from likecal.posterior.coverage import beyond_old_prior, extension_advice, second_opinion, shortfalls
 from likecal.posterior.emulator_draws import EmulatorDraws
 from likecal.posterior.notices import notices
@@ -228,8 +228,8 @@ class Result:
 
     @cached_property
     def _conditional_runs(self) -> WeightedRuns:
-        with threadpool_limits(1):
-            return conditional_runs(self.problem, self.history, self.checked, self.rng("conditional outputs", None))
+        rng = self.rng("conditional outputs", None)
+        return conditional_runs(self.problem, self.study.problem, self.history, self.checked, rng)
 
     @cached_property
     def _weighted_runs(self) -> WeightedRuns:

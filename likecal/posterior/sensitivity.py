@@ -29,9 +29,8 @@ class Comparison:
 
 def compare(posterior: Result, scenarios: Any, grid: Any, outputs: str | Sequence[str]) -> Comparison:
     chosen = _chosen(posterior, scenarios, grid)
-    runs = posterior.sample
     names = [outputs] if isinstance(outputs, str) else list(outputs)
-    names = names or [name for name in runs.other_outputs if runs.outputs[0][name].size == 1]
+    names = names or posterior.sample.single_numbers
     results = {BASELINE: posterior} | {
         name: posterior.under(revise(posterior.problem, scenario)) for name, scenario in chosen.items()
     }

@@ -1,5 +1,6 @@
 """The runs that make up a posterior, and weighted summaries of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,9 +11,11 @@ from likecal.arrays import Array, Outputs
 from likecal.errors import LikecalError, did_you_mean
 from likecal.history import History
 from likecal.inference.estimates.weights import Weights
+from likecal.inference.findings import Finding
 from likecal.inference.training import training_runs
 from likecal.numerics.sampling.resampling import spread_order, systematic
 from likecal.problem.definition import Definition, replicate_means, replicate_weights
+from likecal.problem.other_outputs import OWN
 from likecal.problem.target import cell_names
 
 QUANTILES = {"2.5%": 0.025, "50%": 0.5, "97.5%": 0.975}
@@ -45,16 +48,33 @@ class WeightedRuns:
 
     def one_replicate(self, name: str, rows: Array, rng: np.random.Generator) -> Array:
         """A target's output in each of `rows`, cut to one replicate that is drawn by its likelihood."""
-        chosen = []
-        for row in rows:
-            output = self.outputs[row][name]
-            pick = 0 if output.shape[-2] == 1 else rng.choice(output.shape[-2], p=self.shares[row][output.shape[-2]])
-            chosen.append(output[..., pick : pick + 1, :])
-        return np.stack(chosen)
+        picks = self.replicates(name, rows, rng.random(len(rows)))
+        return np.stack([self.outputs[row][name][..., [pick], :] for row, pick in zip(rows, picks, strict=True)])
+
+    def replicates(self, name: str, rows: Array, quantiles: Array) -> Array:
+        """Which of a target's replicates lies at each quantile of its run's likelihood."""
+        picks = np.zeros(len(rows), int)
+        for place, row in enumerate(rows):
+            if (count := self.outputs[row][name].shape[-2]) > 1:
+                picks[place] = np.searchsorted(self.shares[row][count].cumsum()[:-1], quantiles[place])
+        return picks
 
     @property
+    def as_run(self) -> list[Outputs]:
+        """Outputs just as the simulator gave them."""
+        return self.outputs
+
+    @cached_property
     def other_outputs(self) -> list[str]:
-        return numeric_outputs(self.problem, self.outputs)
+        return numeric_outputs(self.problem, self.as_run)
+
+    @property
+    def single_numbers(self) -> list[str]:
+        return [name for name in self.other_outputs if self.as_run[0][name].size == 1]
+
+    def doubts(self, names: Sequence[str]) -> list[Finding]:
+        """About these outputs, beyond any about the posterior. Real runs leave none."""
+        return []
 
     def values(self, name: str, definer: Definition) -> pd.DataFrame:
         """One output, a column for each cell. A target of `definer` gives its proportions, rates or numbers."""
@@ -73,6 +93,7 @@ def numeric_outputs(problem: Definition, outputs: list[Outputs]) -> list[str]:
     """The names of the numeric outputs that are no target, and that every run gave in one shape."""
     first = outputs[0]
     numeric = [name for name in first if name not in problem.targets and first[name].dtype.kind == "f"]
+    numeric = [name for name in numeric if not name.startswith(OWN)]
     return [n for n in numeric if all(n in run and run[n].shape == first[n].shape for run in outputs)]
 
 

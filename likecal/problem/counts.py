@@ -195,15 +195,21 @@ class CountTarget(Target):
         seen = ~np.isin(np.arange(len(self.labels)), list(self.ranges))
         law = self.law(output)
         if self.discrepancy is not None:
-            law = self._discrepant(output).drawn_given(self._log_chances, rng)
+            law = law.shifted(self._discrepant(output).drawn_given(self._log_chances, rng))
         reality = law.reality(rng, seen * self._events, seen * self._filled(self.size))
         return np.where(self.present, reality - self.values(output), np.nan)
 
     def _new_reality(self, output: Array, rng: np.random.Generator) -> Array:
-        """A draw of the true proportions or rates, with no regard to the data."""
+        """A draw of the true proportions or rates, with no regard to the data unless the target was `informed`."""
         nothing = np.zeros(len(self.labels))
-        law = self.law(output) if self.discrepancy is None else self._discrepant(output).drawn(rng)
+        law = self.law(output) if self.discrepancy is None else self.law(output).shifted(self._new_errors(output, rng))
         return law.reality(rng, nothing, nothing)
+
+    def _new_errors(self, output: Array, rng: np.random.Generator) -> Array:
+        if self._past is None or self.correlation is None:
+            return self._discrepant(output).drawn(rng)
+        seen, fitted = self._past
+        return self._discrepant(fitted).drawn_given(lambda law: np.where(seen, self._log_chances(law), 0.0), rng)
 
     def bands(self, outputs: Array, cutoff: float) -> Array:
         """For a small cohort among the runs, and a large error if that is estimated, so that the bands suit most."""

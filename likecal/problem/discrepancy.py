@@ -47,13 +47,13 @@ class Discrepant:
     def innovations(self, log_chances: ByCell, residuals: ByCell) -> Array:
         return self._unpacked(self._laplace(log_chances).innovations(self._of_errors(residuals)))
 
-    def drawn(self, rng: np.random.Generator) -> Law:
-        """The law at a new e."""
-        return self.law.shifted(self._unpacked(self._prior.draw(rng)))
+    def drawn(self, rng: np.random.Generator) -> Array:
+        """A new e."""
+        return self._unpacked(self._prior.draw(rng))
 
-    def drawn_given(self, log_chances: ByCell, rng: np.random.Generator) -> Law:
-        """The law at a draw of e given the data, from Laplace's approximation."""
-        return self.law.shifted(self._unpacked(self._laplace(log_chances).posterior.draw(rng)))
+    def drawn_given(self, log_chances: ByCell, rng: np.random.Generator) -> Array:
+        """A draw of e given the data, from Laplace's approximation."""
+        return self._unpacked(self._laplace(log_chances).posterior.draw(rng))
 
     @cached_property
     def _parts(self) -> dict[str, Array]:

@@ -27,10 +27,16 @@ def series_and_times(target: Target) -> tuple[Array, Times | None]:
     if times := times_of(labels, target.cells.meaning):
         return one, times
     parts = [label.split(JOIN) for label in labels]
+    place = time_part(parts)
+    return (place is not None and _split_at(parts, place)) or (one, None)
+
+
+def time_part(parts: list[list[str]]) -> int | None:
+    """Which part of such labels is the time."""
     if len({len(each) for each in parts}) > 1 or len(parts[0]) == 1:
-        return one, None
-    found = [split for place in reversed(range(len(parts[0]))) if (split := _split_at(parts, place))]
-    return max(found, key=lambda split: split[1].dated, default=(one, None))
+        return None
+    dated = {place: split[1].dated for place in reversed(range(len(parts[0]))) if (split := _split_at(parts, place))}
+    return max(dated, key=dated.__getitem__, default=None)
 
 
 def _split_at(parts: list[list[str]], place: int) -> tuple[Array, Times] | None:

@@ -52,6 +52,7 @@ class Target(ABC):
     _flows: ClassVar[bool] = False  # whether it counts events
     _pins: Mapping[str, Any] | None = None
     _traced: Sequence[int] = ()
+    _past: tuple[Array, Array] | None = None
 
     def __init__(self, observed: Any, labels: Labels, align: str = "match", cumulative: bool = False) -> None:
         self.estimated: dict[str, Estimated] = {}
@@ -163,6 +164,14 @@ class Target(ABC):
         moved._pins = self._pins
         return moved
 
+    def relaid(self, labels: Sequence[str], **by_cell: Any) -> Self:
+        """The target with other cells, whose labels mean what these do."""
+        if not self.labelled:
+            return self.replace(**by_cell)
+        other = self.replace(**by_cell, labels=list(labels))
+        other._naming = replace(other._naming, heading=self._naming.heading, meaning=self._naming.meaning)
+        return other
+
     @property
     def whole(self) -> bool:
         """Whether the observations, and new data from `replicate`, are whole numbers."""
@@ -198,6 +207,12 @@ class Target(ABC):
         pinned = copy(self)
         pinned._pins = inputs
         return pinned
+
+    def informed(self, seen: Array, fitted: Array) -> Self:
+        """A copy whose `replicate` carries on any correlated errors of the `fitted` outputs in the cells `seen`."""
+        informed = copy(self)
+        informed._past = seen, fitted
+        return informed
 
     def traced(self, cells: Sequence[int]) -> Self:
         """A copy that adds to its remarks a `Source` for each of these cells."""

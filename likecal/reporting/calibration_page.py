@@ -169,7 +169,7 @@ def _sources(posterior: Result) -> PageTable:
 
 def _outputs(posterior: Result) -> Iterator[PageTable]:
     runs, how = posterior.sample, ", by regression on the nearest runs" * (posterior.basis == "emulator")
-    if names := [name for name in runs.other_outputs if runs.outputs[0][name].size == 1][:MOST_ROWS]:
+    if names := runs.single_numbers[:MOST_ROWS]:
         with np.errstate(invalid="ignore"):
             frame = pd.concat([posterior.summary(name) for name in names]).reset_index(names="output")
         yield table(

@@ -18,7 +18,7 @@ from likecal.history import Batch, History, Planner, Run
 from likecal.problem.definition import Definition, describe_problem
 from likecal.runs.first_runs import FIRST_FILTERED, FirstRuns
 from likecal.runs.progress import Progress
-from likecal.runs.resuming import START_AGAIN, resumed
+from likecal.runs.resuming import PREDICTIONS, START_AGAIN, resumed
 from likecal.runs.run_tables import check_names
 from likecal.runs.telling import news, same_outputs
 from likecal.seeds import generator, run_seeds
@@ -118,7 +118,8 @@ class Job:
                 with closing(make_runs(backend, self._tasks(simulator, ids, first), execution.retries)) as results:
                     yield from ([run for run in runs if run.id in wanted] for runs in results)
 
-            stack.enter_context(same_simulator(track, simulator, list(caller.targets), make))
+            compared = [] if track.name.startswith(PREDICTIONS) else list(caller.targets)
+            stack.enter_context(same_simulator(track, simulator, compared, make))
             if all(run.outputs is None for run in track.own_runs()) and simulator is not None:
                 track.set_aside([run.id for run in track.own_runs()])
             watch = self._watch(targets)

@@ -16,7 +16,7 @@ from likecal.store.reading_changes import RELABELLED, read_as_now
 from likecal.store.simulator_changes import OtherSimulatorError
 from likecal.store.track import Track
 
-PREDICTIONS = "predict/"  # starts the names of the tracks whose outputs are read with no target
+PREDICTIONS = "predict/"  # starts the names of the tracks on whose runs no plan rests
 START_AGAIN = "use another folder (--out, or store=) to start again"
 
 log = logging.getLogger("likecal")

@@ -271,9 +271,17 @@ class Normal(Target):
             noise = noise @ self._factor.T
         elif self.correlation is not None:
             links = np.moveaxis(self._links(output), -1, 0)
+            known = self._known_errors(noise.shape)
             for cell, link in enumerate(links[1:], 1):
-                noise[..., cell] = link * noise[..., cell - 1] + np.sqrt(1 - link**2) * noise[..., cell]
+                before = np.where(np.isnan(known[..., cell - 1]), noise[..., cell - 1], known[..., cell - 1])
+                noise[..., cell] = link * before + np.sqrt(1 - link**2) * noise[..., cell]
         return self._placed(noise)
+
+    def _known_errors(self, shape: tuple[int, ...]) -> Array:
+        """(z − y) / s in the cells of which the target was `informed`, and NaN in the others."""
+        if self._past is None:
+            return np.full(shape, np.nan)
+        return np.where(self._past[0], -self._standardised(self._past[1]), np.nan)[..., self.present]
 
     def replicate(self, output: Array, rng: np.random.Generator) -> Array:
         """The measurements as they would be with no limit of detection."""

@@ -39,12 +39,12 @@ def as_periods(keys: Texts, weeks: str) -> Iterator[Texts]:
     """Dates as the years, quarters, months, weeks or days that they stand for, where there is one in each."""
     if not all(DAY.fullmatch(key) for key in keys):
         return
-    for periods in zip(*(_periods_of(date.fromisoformat(key[:10]), weeks) for key in keys), strict=True):
+    for periods in zip(*(periods_of(date.fromisoformat(key[:10]), weeks) for key in keys), strict=True):
         if len(set(periods)) == len(keys):
             yield periods
 
 
-def _periods_of(day: date, weeks: str) -> Texts:
+def periods_of(day: date, weeks: str) -> Texts:
     middle = _start_of_week(day, weeks) + timedelta(3)
     week = f"{middle.year}-w{(middle.timetuple().tm_yday + 6) // 7:02}"
     return f"{day.year}", f"{day.year}q{(day.month + 2) // 3}", day.isoformat()[:7], week, day.isoformat()

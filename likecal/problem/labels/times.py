@@ -32,7 +32,7 @@ class Times:
         if self.starts is not None:
             return self
         times = np.sort(self.ends)
-        edges = np.r_[_beyond(times[0], times[1], self.dated) if len(times) > 1 else lone, times]
+        edges = np.r_[beyond(times[0], times[1], self.dated) if len(times) > 1 else lone, times]
         return Times(ends=self.ends, starts=edges[np.searchsorted(times, self.ends)], dated=self.dated)
 
     def as_first(self, lone: float) -> "Times":
@@ -41,7 +41,7 @@ class Times:
             return self
         times = np.sort(self.ends)
         shift = 1.0 if self.dated else 0.0  # a day runs from after the day before
-        last = _beyond(times[-1], times[-2], self.dated) - shift if len(times) > 1 else lone
+        last = beyond(times[-1], times[-2], self.dated) - shift if len(times) > 1 else lone
         edges = np.r_[times[1:] - shift, last]
         return Times(ends=edges[np.searchsorted(times, self.ends)], starts=self.ends - shift, dated=self.dated)
 
@@ -89,7 +89,7 @@ def _days(dates: Iterable[date]) -> Array:
     return np.array([one.toordinal() - EPOCH.toordinal() for one in dates], float)
 
 
-def _beyond(outer: float, inner: float, dated: bool) -> float:
+def beyond(outer: float, inner: float, dated: bool) -> float:
     """The time one more step past `outer`, where months count as equal."""
     if dated:
         near, far = moment(outer), moment(inner)

@@ -24,8 +24,8 @@ class Features:
 
     cells: Cells
     series: list[Array]  # each one's cells, in order
-    typical: Array  # of `_linked` among the runs, or for a number the observation
-    spread: Array  # of `_linked` among the runs
+    typical: Array  # of `on_link_scale` among the runs, or for a number the observation
+    spread: Array  # of `on_link_scale` among the runs
     level: Array  # the series' mean, and
     unit: Array  # its spread over time
 
@@ -105,9 +105,9 @@ class Features:
         family = self.cells.family[members, None]
         exposures = _exposures(self.cells)[members, None]
         level, unit = self.level[members, None], self.unit[members, None]
-        linked = _linked(family, values / exposures, sizes)
+        linked = on_link_scale(family, values / exposures, sizes)
         counts = np.arange(1, len(members) + 1)[:, None]
-        pooled = _linked(family, (values / exposures).cumsum(0) / counts, sizes.cumsum(0) / counts)
+        pooled = on_link_scale(family, (values / exposures).cumsum(0) / counts, sizes.cumsum(0) / counts)
 
         def standard(each: Array) -> Array:
             return np.where(family == "number", softened(each, level, unit), (each - level) / unit)
@@ -129,7 +129,7 @@ def _exposures(cells: Cells) -> Array:
     )
 
 
-def _linked(family: Array, values: Array, sizes: Array) -> Array:
+def on_link_scale(family: Array, values: Array, sizes: Array) -> Array:
     """The logarithm of events and the logit of successes, each with half a count added; and numbers as they are."""
     if (family == "number").all():
         return values
@@ -141,7 +141,7 @@ def features_for(cells: Cells, near: Data) -> Features:
     """`near` holds data sets from runs round the posterior, which set the scales."""
     numbers = cells.family == "number"
     linked, real = (
-        _linked(cells.family[:, None], data.values / _exposures(cells)[:, None], data.sizes)
+        on_link_scale(cells.family[:, None], data.values / _exposures(cells)[:, None], data.sizes)
         for data in (near, cells.real)
     )
     real = real[:, 0]

@@ -1,0 +1,52 @@
+"""Outputs given the data."""
+
+from html import escape
+
+import pandas as pd
+
+from likecal.handles import Handle
+from likecal.posterior.forecasting import Outlook
+
+MOST_SHOWN = 24  # rows
+
+
+class Forecast(Handle[Outlook]):
+    """The outbreak that happened, and how it goes on. Get one from `Posterior.forecast`.
+
+    Examples
+    --------
+    >>> forecast = posterior.forecast()
+    >>> forecast.reliable, forecast.table.median()
+    """
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each draw and a column for each cell of each output, those beyond the data too.
+
+        Named variants give the index (variant, draw). They share a draw's past, so take differences draw by draw.
+        """
+        return self._record.table.copy()
+
+    @property
+    def reports(self) -> pd.DataFrame:
+        """The same for the targets alone, as they would be reported: with discrepancy and observation error."""
+        return self._record.reports.copy()
+
+    @property
+    def reliable(self) -> bool:
+        """Whether the posterior and every cell pass their checks. If not, `warnings` says why, and what to do."""
+        return self._record.reliable
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is wrong, and what was assumed."""
+        return self._record.warnings
+
+    def __repr__(self) -> str:
+        table = self._record.overview().to_string(float_format="{:.4g}".format, max_rows=MOST_SHOWN)
+        return "\n".join([self._record.headline, table, *(f"! {warning}" for warning in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        items = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
+        table = self._record.overview().to_html(float_format="{:.4g}".format, max_rows=MOST_SHOWN)
+        return f"<p><b>{escape(self._record.headline)}</b></p><ul>{items}</ul>{table}"

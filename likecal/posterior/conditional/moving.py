@@ -1,0 +1,129 @@
+"""A table of the runs' outputs, moved to the posterior's draws and the real data."""
+
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from likecal.arrays import Array
+from likecal.inference.findings import Finding
+from likecal.numerics.ridge import CrossFit
+from likecal.posterior.conditional.borrowing import Lenders
+from likecal.posterior.conditional.neighbours import Neighbours
+from likecal.posterior.conditional.regression import predictions
+from likecal.posterior.conditional.scale import Scale, scale_of
+
+BLOCK = 256  # cells that are fitted together. Only the first block has a network, which bounds the cost
+MOST_ERROR = 0.3  # of a cell's draws, in their own standard deviations
+NAMED = 4  # cells
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Moved:
+    """Tables have a column for each cell."""
+
+    runs: pd.DataFrame  # a row for each of the neighbours' rows
+    draws: pd.DataFrame
+    errors: pd.Series
+
+
+def joined(parts: list[Moved]) -> Moved:
+    """The first to have a cell keeps it."""
+    errors = pd.concat([part.errors for part in parts])
+    new = ~errors.index.duplicated()
+    return Moved(
+        runs=pd.concat([part.runs for part in parts], axis=1).loc[:, new],
+        draws=pd.concat([part.draws for part in parts], axis=1).loc[:, new],
+        errors=errors[new],
+    )
+
+
+def moved(neighbours: Neighbours, runs: pd.DataFrame, purpose: str, base: Moved | None = None) -> Moved:
+    """A variant's cells are moved given the same cells of a `base`, so that a small difference stays exact.
+
+    Its errors are then those that it adds to the base's.
+    """
+    rng = np.random.default_rng([neighbours.seed, zlib.crc32(purpose.encode())])
+    values = runs.to_numpy(float)
+    draws = np.repeat(values[:1], len(neighbours.queries), axis=0)
+    errors = np.zeros(values.shape[1])
+    twins = np.full(len(errors), -1) if base is None else base.runs.columns.get_indexer(runs.columns)
+    pairs: list[tuple[Array, Array] | None] = [None] * len(errors)
+    varying = ~_same(values, values[:1])
+    for cell in np.flatnonzero(twins >= 0):
+        assert base is not None
+        pairs[cell] = pair = base.runs.iloc[:, twins[cell]].to_numpy(), base.draws.iloc[:, twins[cell]].to_numpy()
+        if _same(values[:, cell], pair[0]):
+            draws[:, cell] = pair[1]
+            varying[cell] = False
+    cells = np.flatnonzero(varying)
+    for start in range(0, len(cells), BLOCK):
+        block = cells[start : start + BLOCK]
+        drawn = _block(neighbours, values[:, block], [pairs[cell] for cell in block], not start, rng)
+        for cell, (column, error) in zip(block, drawn, strict=True):
+            draws[:, cell] = column
+            errors[cell] = error
+    return Moved(runs=runs, draws=pd.DataFrame(draws, columns=runs.columns), errors=pd.Series(errors, runs.columns))
+
+
+def _same(first: Array, second: Array) -> Array:
+    return np.asarray(np.isclose(first, second, rtol=1e-12, atol=0, equal_nan=True).all(0))
+
+
+def _block(
+    neighbours: Neighbours,
+    values: Array,
+    pairs: list[tuple[Array, Array] | None],
+    network: bool,
+    rng: np.random.Generator,
+) -> Iterator[tuple[Array, float]]:
+    """`pairs` has, for a cell with a base, the base's runs and draws."""
+    scales = [scale_of(np.r_[own, *(pair or ())[:1]]) for own, pair in zip(values.T, pairs, strict=True)]
+    scaled = np.column_stack([scale(own) for scale, own in zip(scales, values.T, strict=True)])[neighbours.row]
+    if any(pairs):
+        fit = _given_base(neighbours, scaled, scales, pairs, rng if network else None)
+    else:
+        fit = predictions(neighbours, scaled, rng if network else None)
+    for cell, scale in enumerate(scales):
+        own, predicted = np.ascontiguousarray(scaled[:, cell]), np.ascontiguousarray(fit.held_out[:, cell])
+        lenders = Lenders(neighbours=neighbours, values=own, predicted=predicted, blank=scale.blank)
+        column, error = lenders.draw(fit.queried[:, cell], fit.by_fold[:, cell], rng)
+        yield scale.back(column), error
+
+
+def _given_base(
+    neighbours: Neighbours,
+    scaled: Array,
+    scales: list[Scale],
+    pairs: list[tuple[Array, Array] | None],
+    rng: np.random.Generator | None,
+) -> CrossFit:
+    """b + E[v − b] + c (b − E[b]), for a variant v and its base b. The slope c is fitted to what both leave."""
+    runs = np.zeros(scaled.shape)
+    draws = np.zeros((len(neighbours.queries), len(scales)))
+    for cell, (scale, pair) in enumerate(zip(scales, pairs, strict=True)):
+        if pair:
+            runs[:, cell] = scale(pair[0])[neighbours.row]
+            draws[:, cell] = scale(pair[1])
+    both = predictions(neighbours, np.hstack([scaled - runs, runs]), rng)
+    change, usual = both.columns(slice(len(scales))), both.columns(slice(len(scales), None))
+    known = CrossFit(held_out=runs, queried=draws, by_fold=np.zeros(change.by_fold.shape))
+    luck = known.plus(usual, -np.ones(1))
+    weights = neighbours.fitted
+    slopes = weights @ (luck.held_out * (scaled - runs - change.held_out)) / (weights @ luck.held_out**2 + 1e-300)
+    return known.plus(change, np.ones(1)).plus(luck, slopes)
+
+
+def doubts(errors: pd.Series, advice: str) -> Iterator[Finding]:
+    """Of the cells that fail their check."""
+    failed = errors[errors > MOST_ERROR]
+    if len(failed):
+        worst = failed.iloc[np.sort(np.argsort(-failed.to_numpy(), kind="stable")[:NAMED])]
+        cells = ", ".join(map(repr, worst.index)) + (f" and {len(failed) - NAMED} more" if len(failed) > NAMED else "")
+        yield Finding(
+            f"The outputs given the data fail their check in {cells}. Those may be out by up to {failed.max():.1g} of "
+            f"their standard deviations, since too few runs follow a course like the data's. {advice}",
+            blocking=True,
+        )

@@ -1,0 +1,136 @@
+"""The outbreak that happened: every output given the data, and the reports that are to come."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from likecal.arrays import Array
+from likecal.inference.findings import Finding
+from likecal.posterior.courses import MOST_VALUES, Courses, flat_table
+from likecal.posterior.prediction import by_variant, variants_of
+from likecal.posterior.result import Result
+from likecal.posterior.scenarios import Scenarios, draw_scenarios
+from likecal.posterior.weighted_runs import summarise
+from likecal.problem.horizon import Horizon
+from likecal.runs.job import Execution
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Outlook:
+    """The record inside a `Forecast`."""
+
+    result: Result
+    rows: Array  # of each draw, in the result's sample
+    scenarios: Scenarios
+    simulators: Any  # as they were given
+
+    @property
+    def courses(self) -> dict[Any, Courses]:
+        """By variant. A forecast with none has one."""
+        return self.scenarios.courses
+
+    def outputs(self, variant: Any, name: str) -> Array:
+        """A target's, in the standard form of its horizon."""
+        return self.courses[variant].standard(name, self.result.problem.prior, self.result.sample.inputs[self.rows])
+
+    @cached_property
+    def values(self) -> dict[Any, dict[str, Array]]:
+        """By variant and target: (draws, the horizon's cells)."""
+        return {
+            variant: {name: horizon.values(self.outputs(variant, name)) for name, horizon in each.horizons.items()}
+            for variant, each in self.courses.items()
+        }
+
+    @cached_property
+    def reported(self) -> dict[Any, dict[str, Array]]:
+        """Likewise, for the targets that have data."""
+        return {
+            variant: {name: self._reports(variant, name) for name in each.horizons if each.horizons[name].seen.any()}
+            for variant, each in self.courses.items()
+        }
+
+    def _reports(self, variant: Any, name: str) -> Array:
+        """The model's errors so far are those of the course that met the data, which a counterfactual did not."""
+        horizon = self.courses[variant].horizons[name]
+        outputs = self.outputs(variant, name)
+        fitted = outputs.copy()
+        past = self.scenarios.met.targets[name][..., : horizon.size]
+        horizon.longer.simulated(fitted)[..., : horizon.size] = past
+        return horizon.reports(outputs, fitted, self.result.rng(f"reports of {name}", None))
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return self._tabled(self.values, others=True)
+
+    @cached_property
+    def reports(self) -> pd.DataFrame:
+        return self._tabled(self.reported, others=False)
+
+    def _tabled(self, cells: dict[Any, dict[str, Array]], others: bool) -> pd.DataFrame:
+        tables = {}
+        for variant, courses in self.courses.items():
+            parts = [pd.DataFrame(index=pd.RangeIndex(len(self.rows)))]
+            parts += [_target_table(courses.horizons[name], each) for name, each in cells[variant].items()]
+            parts += [flat_table(name, each) for name, each in courses.others.items() if others]
+            tables[variant] = pd.concat(parts, axis=1).rename_axis("draw")
+        return by_variant(tables, self.simulators)
+
+    def overview(self) -> pd.DataFrame:
+        """A summary of the cells that have no data; or of all, if there is none such."""
+        tables = {}
+        for variant, courses in self.courses.items():
+            table = self.table.loc[variant] if self.table.index.nlevels > 1 else self.table
+            seen = [name for each in courses.horizons.values() for name in np.array(each.names)[each.seen]]
+            rest = table.loc[:, ~table.columns.isin(seen)]
+            tables[variant] = summarise(table if rest.empty else rest, np.full(len(table), 1 / len(table)))
+        return by_variant(tables, self.simulators)
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        return [*_of_posterior(self.result), *self.scenarios.findings, *self._assumptions()]
+
+    def _assumptions(self) -> Iterator[Finding]:
+        horizons = [horizon for each in self.courses.values() for horizon in each.horizons.values()]
+        for name, assumed in dict.fromkeys((horizon.name, horizon.assumed) for horizon in horizons if horizon.assumed):
+            yield Finding(
+                f"The reports of {name!r} that are to come are taken to have the {' and '.join(assumed)} of the last "
+                "cell with data. To say otherwise, add their rows to the table, and leave their observations blank."
+            )
+        sample = self.result.sample
+        for name in (name for name in sample.other_outputs if sample.as_run[0][name].size > MOST_VALUES):
+            yield Finding(f"The output {name!r} has over {MOST_VALUES:,} values, and is left out.")
+
+    @property
+    def reliable(self) -> bool:
+        return not any(finding.blocking for finding in self.findings)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [finding.text for finding in sorted(self.findings, key=lambda finding: not finding.blocking)]
+
+    @property
+    def headline(self) -> str:
+        verdict = "reliable" if self.reliable else "NOT RELIABLE"
+        return f"Forecast, {verdict}: {len(self.rows):,} draws given the data, from {self.scenarios.runs:,} new runs"
+
+
+def forecast(result: Result, draws: int, simulators: Any, how: Execution) -> Outlook:
+    """Its draws have the inputs of `result.draws(draws)`."""
+    rows = result.resample(draws, result.rng("draws", None))
+    problem = result.study.problem
+    variants = {"": problem} if simulators is None else variants_of(problem, simulators, "forecast")
+    scenarios = draw_scenarios(result, rows, variants, how)
+    return Outlook(result=result, rows=rows, scenarios=scenarios, simulators=simulators)
+
+
+def _target_table(horizon: Horizon, cells: Array) -> pd.DataFrame:
+    return pd.DataFrame(cells, columns=horizon.names).iloc[:, horizon.order]
+
+
+def _of_posterior(result: Result) -> Iterator[Finding]:
+    if not result.reliable:
+        yield Finding(f"The posterior is not reliable, so nor is its forecast. {result.warnings[0]}", blocking=True)
