@@ -24,7 +24,7 @@ def wander(x, rng, noise=1.0, cut=0.0, start=SEEN, waste=0):
     """A line with correlated noise. A policy cuts it by a share, from a week on."""
     rng.random(waste)
     path = DESIGN @ [x["level"], x["trend"]] + noise * np.linalg.cholesky(COVARIANCE) @ rng.standard_normal(len(WEEKS))
-    path = path * (1 - cut * (WEEKS > start))
+    path = path * (1 - cut * (start < WEEKS))
     high = WEEKS[path > 6.5]
     return {
         "y": pd.Series(path, WEEKS),
@@ -121,7 +121,7 @@ def test_even_a_small_effect_of_a_policy_is_right_draw_by_draw(fit, simulate, no
 
 @BASES
 def test_a_variant_with_another_past_is_named_for_what_it_is(fit, simulate, noise):
-    earlier = fit().forecast({"earlier": partial(simulate, cut=0.2, start=4)}, draws=200)
+    earlier = fit().forecast({"earlier": partial(simulate, cut=0.2, start=4)}, draws=400)
     mean, covariance = exact(noise)
     assert earlier.reliable and "counterfactual" in earlier.warnings[0]
     assert_normal(earlier.table["y[8]"] / 0.8, mean[7], covariance[7, 7], worth=80)
@@ -169,7 +169,9 @@ def test_a_store_keeps_a_variants_runs_until_the_variant_changes(tmp_path):
         calls.append(x)
         return None if x["trend"] > 0.52 else quiet(x, rng, **policy)
 
-    posterior = lc.calibrate(lc.Problem(quiet, PRIORS, {"y": lc.Normal(DATA, SD)}), 120, seed=1, store=tmp_path, basis="runs")
+    posterior = lc.calibrate(
+        lc.Problem(quiet, PRIORS, {"y": lc.Normal(DATA, SD)}), 120, seed=1, store=tmp_path, basis="runs"
+    )
     first = posterior.forecast(variant, 60)
     made = len(calls)
     assert lc.load(tmp_path).forecast(variant, 60).table.equals(first.table) and len(calls) < made + 10

@@ -117,7 +117,7 @@ def falling(x, rng):
         "alive": (alive, 2000),
         "dead": (2000 - alive, 2000),
         "classes": [curve[1], 1 - curve[1]],
-    } | {name: 100 * curve for name in ("level", "limited", "bounds", "counts")}
+    } | dict.fromkeys(("level", "limited", "bounds", "counts"), 100 * curve)
 
 
 @pytest.mark.parametrize("basis", ["runs", "emulator"])

@@ -12,8 +12,8 @@ from likecal.inference.findings import Finding
 from likecal.numerics.ridge import CrossFit
 from likecal.posterior.conditional.borrowing import Lenders
 from likecal.posterior.conditional.neighbours import Neighbours
-from likecal.posterior.conditional.regression import predictions
-from likecal.posterior.conditional.scale import Scale, scale_of
+from likecal.posterior.conditional.regression import predictions, unexplained
+from likecal.posterior.conditional.scale import FLOORS, Scale, scale_of
 
 BLOCK = 256  # cells that are fitted together. Only the first block has a network, which bounds the cost
 MOST_ERROR = 0.3  # of a cell's draws, in their own standard deviations
@@ -80,8 +80,11 @@ def _block(
     rng: np.random.Generator,
 ) -> Iterator[tuple[Array, float]]:
     """`pairs` has, for a cell with a base, the base's runs and draws."""
-    scales = [scale_of(np.r_[own, *(pair or ())[:1]]) for own, pair in zip(values.T, pairs, strict=True)]
-    scaled = np.column_stack([scale(own) for scale, own in zip(scales, values.T, strict=True)])[neighbours.row]
+    every = [np.r_[own, *(pair or ())[:1]] for own, pair in zip(values.T, pairs, strict=True)]
+    options = [[scale_of(each, floor) for each in every] for floor in FLOORS]
+    best = np.argmin([unexplained(neighbours, _scaled(values, scales)[neighbours.row]) for scales in options], axis=0)
+    scales = [options[option][cell] for cell, option in enumerate(best)]
+    scaled = _scaled(values, scales)[neighbours.row]
     if any(pairs):
         fit = _given_base(neighbours, scaled, scales, pairs, rng if network else None)
     else:
@@ -91,6 +94,10 @@ def _block(
         lenders = Lenders(neighbours=neighbours, values=own, predicted=predicted, blank=scale.blank)
         column, error = lenders.draw(fit.queried[:, cell], fit.by_fold[:, cell], rng)
         yield scale.back(column), error
+
+
+def _scaled(values: Array, scales: list[Scale]) -> Array:
+    return np.column_stack([scale(own) for scale, own in zip(scales, values.T, strict=True)])
 
 
 def _given_base(

@@ -34,6 +34,13 @@ def predictions(neighbours: Neighbours, values: Array, rng: np.random.Generator 
     return linear.plus(curved, np.clip(factors, 0, 1))
 
 
+def unexplained(neighbours: Neighbours, values: Array) -> Array:
+    """The share of each cell's mean deviation that the ridge regression leaves."""
+    weights = neighbours.fitted
+    left = values - neighbours.ridge.fit(values).held_out
+    return weights @ np.abs(left) / (weights @ np.abs(values - weights @ values) + 1e-300)
+
+
 def _state(linear: CrossFit, spread: Array, weights: Array) -> tuple[Array, Array]:
     """At the cases and at the queries. The lesser components are only half whitened."""
     centre = weights @ linear.held_out

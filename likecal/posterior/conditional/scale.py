@@ -6,7 +6,8 @@ import numpy as np
 
 from likecal.arrays import Array
 
-FLOOR = 0.1  # of a typical value: what is never negative is moved as its logarithm, down to about here
+# What is never negative is moved as its logarithm, down to one of these times a typical value. The last is near linear.
+FLOORS = 0.03, 3.0
 BULK = 10.0  # times its usual distance from the median: anything else is moved as it is, out to about here
 REPEATED = 0.5  # with fewer distinct values than this share of the runs, a cell takes only those
 
@@ -38,7 +39,7 @@ class Scale:
         return np.where(scaled == self.blank, self.unknown, np.clip(values, 0 if low >= 0 else -np.inf, most))
 
 
-def scale_of(values: Array) -> Scale:
+def scale_of(values: Array, floor: float) -> Scale:
     """From one cell's value in each run."""
     finite = np.isfinite(values)
     known = values[finite] if finite.any() else np.zeros(1)
@@ -46,7 +47,7 @@ def scale_of(values: Array) -> Scale:
     origin = 0.0 if levels[0] >= 0 else float(np.median(known))
     sizes = np.abs(known - origin)
     usual = max(np.median(sizes), 0.2 * np.minimum(sizes, np.quantile(sizes, 0.99) or np.inf).mean()) or 1.0
-    unit = float(usual * (FLOOR if levels[0] >= 0 else BULK))
+    unit = float(usual * (floor if levels[0] >= 0 else BULK))
     ends = np.arcsinh((levels[[0, -1]] - origin) / unit)
     return Scale(
         origin=origin,
