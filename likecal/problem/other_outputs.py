@@ -21,6 +21,7 @@ def other_outputs(given: Mapping[Any, Any], whole: bool) -> Iterator[tuple[str, 
     for name, value in given.items():
         with suppress(TypeError, ValueError):
             pair = isinstance(value, tuple) and len(value) == 2
+            value = tuple(pd.Series(part) if isinstance(part, dict) else part for part in value) if pair else value
             if pair and all(isinstance(part, pd.Series) for part in value):
                 value = value[0].align(value[1], join="left")
             data = as_labelled(value[0] if pair else value) if whole else None
