@@ -11,12 +11,15 @@ import pandas as pd
 from likecal.arrays import Array
 from likecal.inference.findings import Finding
 from likecal.posterior.courses import MOST_VALUES, Courses, flat_table
-from likecal.posterior.prediction import by_variant, variants_of
+from likecal.posterior.prediction import ByOutput, by_variant, under_labels, up_to_date, variants_of
 from likecal.posterior.result import Result
 from likecal.posterior.scenarios import Scenarios, draw_scenarios
 from likecal.posterior.weighted_runs import summarise
-from likecal.problem.horizon import Horizon
+from likecal.problem.horizon import Horizon, horizon_of
+from likecal.problem.row_order import sorted_rows
 from likecal.runs.job import Execution
+
+UNNAMED = ""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,12 +75,21 @@ class Outlook:
 
     def _tabled(self, cells: dict[Any, dict[str, Array]], others: bool) -> pd.DataFrame:
         tables = {}
-        for variant, courses in self.courses.items():
-            parts = [pd.DataFrame(index=pd.RangeIndex(len(self.rows)))]
-            parts += [_target_table(courses.horizons[name], each) for name, each in cells[variant].items()]
-            parts += [flat_table(name, each) for name, each in courses.others.items() if others]
-            tables[variant] = pd.concat(parts, axis=1).rename_axis("draw")
+        for variant in self.courses:
+            draws = pd.DataFrame(index=pd.RangeIndex(len(self.rows)))
+            parts = self._parts(variant, cells, others).values()
+            tables[variant] = pd.concat([draws, *parts], axis=1).rename_axis("draw")
         return by_variant(tables, self.simulators)
+
+    def _parts(self, variant: Any, cells: dict[Any, dict[str, Array]], others: bool) -> dict[str, pd.DataFrame]:
+        courses = self.courses[variant]
+        parts = {name: _target_table(courses.horizons[name], each) for name, each in cells[variant].items()}
+        return parts | {name: flat_table(name, each) for name, each in courses.others.items() if others}
+
+    def by_output(self, variant: Any, *, reports: bool = False) -> ByOutput:
+        """One variant's part of `table`, or of `reports`."""
+        parts = self._parts(variant, self.reported if reports else self.values, others=not reports)
+        return {name: under_labels(name, part) for name, part in parts.items()}
 
     def overview(self) -> pd.DataFrame:
         """A summary of the cells that have no data; or of all, if there is none such."""
@@ -91,7 +103,7 @@ class Outlook:
 
     @cached_property
     def findings(self) -> list[Finding]:
-        return [*_of_posterior(self.result), *self.scenarios.findings, *self._assumptions()]
+        return [*of_posterior(self.result, "forecast"), *self.scenarios.findings, *self._assumptions()]
 
     def _assumptions(self) -> Iterator[Finding]:
         horizons = [horizon for each in self.courses.values() for horizon in each.horizons.values()]
@@ -121,16 +133,33 @@ class Outlook:
 def forecast(result: Result, draws: int, simulators: Any, how: Execution) -> Outlook:
     """Its draws have the inputs of `result.draws(draws)`."""
     rows = result.resample(draws, result.rng("draws", None))
-    problem = result.study.problem
-    variants = {"": problem} if simulators is None else variants_of(problem, simulators, "forecast")
+    if simulators is None:
+        return from_stored_runs(result, rows)
+    variants = up_to_date(result, variants_of(result.study.problem, simulators, "forecast"), how)
     scenarios = draw_scenarios(result, rows, variants, how)
     return Outlook(result=result, rows=rows, scenarios=scenarios, simulators=simulators)
+
+
+def from_stored_runs(result: Result, rows: Array) -> Outlook:
+    """At these rows of the result's sample. Its one variant is `UNNAMED`."""
+    scenarios = draw_scenarios(result, rows, {UNNAMED: result.study.problem}, Execution())
+    return Outlook(result=result, rows=rows, scenarios=scenarios, simulators=None)
+
+
+def horizons_of(result: Result) -> list[Horizon]:
+    """By one run, so that no draw is made."""
+    return [horizon_of(name, target, result.sample.as_run[-1]) for name, target in result.problem.targets.items()]
+
+
+def goes_beyond_data(horizon: Horizon) -> bool:
+    last = sorted_rows(horizon.longer)[-1]
+    return bool(horizon.longer.present[last] and not horizon.seen[last])
 
 
 def _target_table(horizon: Horizon, cells: Array) -> pd.DataFrame:
     return pd.DataFrame(cells, columns=horizon.names).iloc[:, horizon.order]
 
 
-def _of_posterior(result: Result) -> Iterator[Finding]:
+def of_posterior(result: Result, what: str) -> Iterator[Finding]:
     if not result.reliable:
-        yield Finding(f"The posterior is not reliable, so nor is its forecast. {result.warnings[0]}", blocking=True)
+        yield Finding(f"The posterior is not reliable, so nor is its {what}. {result.warnings[0]}", blocking=True)

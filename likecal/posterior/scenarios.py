@@ -57,7 +57,7 @@ def draw_scenarios(result: Result, rows: Array, problems: dict[Any, Definition],
         found = _moved(conditioning, few, runs, variants, rows, ADD_RUNS)
     else:
         found = _weighted(result, variants, rows)
-    findings = [*found.findings, *findings_of_past(pasts), *_of_failures(_made(variants))]
+    findings = [*found.findings, *findings_of_past(pasts), *of_failures(_made(variants))]
     return replace(found, findings=findings, runs=sum(map(len, _made(variants).values())))
 
 
@@ -147,7 +147,7 @@ def _restricted(conditioning: Conditioning, few: Neighbours) -> Moved:
     return replace(conditioning.every, runs=runs)
 
 
-def _of_failures(variants: dict[Any, History]) -> Iterator[Finding]:
+def of_failures(variants: dict[Any, History]) -> Iterator[Finding]:
     for name, history in variants.items():
         if history.failed.any():
             first = history.runs[int(history.failed.argmax())].message.strip().rpartition("\n")[2]
