@@ -7,6 +7,7 @@ Where there are too many inputs or outputs for one figure, it shows the most inf
 from likecal.reporting.figures.diagnostics import chains, predicted_observed, weights
 from likecal.reporting.figures.emulator_check import emulator_check
 from likecal.reporting.figures.emulators import active_inputs, slices, validation
+from likecal.reporting.figures.forecast import forecast
 from likecal.reporting.figures.lattice import lattice
 from likecal.reporting.figures.posterior import pairs, prior_posterior, profile
 from likecal.reporting.figures.scenarios import sensitivity
@@ -19,6 +20,7 @@ __all__ = [
     "emulator_check",
     "error_bars",
     "fit",
+    "forecast",
     "input_pairs",
     "lattice",
     "output_pairs",

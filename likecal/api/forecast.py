@@ -1,6 +1,8 @@
 """Outputs given the data."""
 
+from collections.abc import Sequence
 from html import escape
+from typing import Any
 
 import pandas as pd
 
@@ -41,6 +43,22 @@ class Forecast(Handle[Outlook]):
     def warnings(self) -> list[str]:
         """What is wrong, and what was assumed."""
         return self._record.warnings
+
+    def plot(self, *, outputs: str | Sequence[str] | None = None) -> Any:
+        """A fan chart of each target's reports, which runs on from the data.
+
+        Parameters
+        ----------
+        outputs : list of str, optional
+            Targets, one place's series as `target[place]`, or any other outputs.
+
+        Examples
+        --------
+        >>> forecast.plot().savefig("forecast.png")
+        """
+        from likecal import plots
+
+        return plots.forecast(self, outputs=outputs)
 
     def __repr__(self) -> str:
         table = self._record.overview().to_string(float_format="{:.4g}".format, max_rows=MOST_SHOWN)

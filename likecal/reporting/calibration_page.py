@@ -1,6 +1,7 @@
 """What the report says about a calibration."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -9,21 +10,25 @@ import pandas as pd
 
 from likecal.inference.findings import TELLING_ESS, share_of_a_draw
 from likecal.inference.surrogates.check import DRAW_ERROR
+from likecal.posterior import forecasting
 from likecal.posterior.result import Result
 from likecal.posterior.sensitivity import usual_scenarios
 from likecal.posterior.target_fit import TargetFit
 from likecal.problem.definition import missing_notes
 from likecal.problem.revision import aim_of
 from likecal.reporting.allowance_table import allowance_table
-from likecal.reporting.facts import varying_inputs
+from likecal.reporting.facts import varying_inputs, why_no_forecast
 from likecal.reporting.figures import diagnostics as diagnostics_figures
 from likecal.reporting.figures import posterior as posterior_figures
 from likecal.reporting.figures import targets as targets_figures
 from likecal.reporting.figures.emulator_check import emulator_check
+from likecal.reporting.figures.forecast import forecast as fan_chart
 from likecal.reporting.figures.scales import decimals, number
-from likecal.reporting.page import MOST_ROWS, Answer, Page, PageTable, counted, table
+from likecal.reporting.page import MOST_ROWS, Answer, Outlined, Page, PageTable, counted, table
 
 BASES = {"runs": "importance weights", "emulator": "checked emulator"}
+
+FAN_DRAWS = 1000  # which place a 5% quantile to within 0.07 standard deviations
 
 EMULATORS = {"likelihood": "log-likelihood", "none": ""}  # any other goes by its own name
 
@@ -63,6 +68,7 @@ def calibration_page(posterior: Result) -> Page:
             diagnostics_figures.chains,
         ],
         _settings(posterior),
+        _forecast(posterior),
     )
 
 
@@ -124,6 +130,16 @@ def _next(posterior: Result) -> Answer:
     return Answer("What next?", lead, text, posterior.warnings)
 
 
+def _forecast(posterior: Result) -> Outlined | None:
+    if why_no_forecast(posterior) or not any(map(forecasting.goes_beyond_data, forecasting.horizons_of(posterior))):
+        return None
+    outlook = forecasting.from_stored_runs(posterior, posterior.resample(FAN_DRAWS, posterior.rng("draws", None)))
+    lead = "Yes, if the model holds beyond the data." if outlook.reliable else "No."
+    text = "posterior.forecast(), or `likecal forecast`, gives its draws and compares policies." * outlook.reliable
+    answer = Answer("Can I trust the forecast?", lead, text, outlook.warnings)
+    return Outlined(tone="good" if outlook.reliable else "bad", answer=answer, figure=fan_chart(outlook))
+
+
 def _inputs(posterior: Result) -> Iterator[PageTable]:
     problem = posterior.problem
     summary = posterior.summary().loc[[name for name in problem.inputs if name not in problem.prior.choices]]
@@ -168,15 +184,14 @@ def _sources(posterior: Result) -> PageTable:
 
 
 def _outputs(posterior: Result) -> Iterator[PageTable]:
-    runs, how = posterior.sample, ", by regression on the nearest runs" * (posterior.basis == "emulator")
-    if names := runs.single_numbers[:MOST_ROWS]:
+    if reason := why_no_forecast(posterior):
+        yield table("Other outputs", pd.DataFrame(), reason)
+    elif names := posterior.sample.single_numbers[:MOST_ROWS]:
         with np.errstate(invalid="ignore"):
             frame = pd.concat([posterior.summary(name) for name in names]).reset_index(names="output")
-        yield table(
-            "Other outputs",
-            frame,
-            f"Single numbers that are no target, given the data{how}. posterior.summary(name) gives any other.",
-        )
+        note = "Single numbers that are no target, given the data. posterior.summary(name) gives any other."
+        doubt = " ".join(finding.text for finding in posterior.sample.doubts(names))
+        yield replace(table("Other outputs", frame, note), doubt=doubt)
 
 
 def _batches(posterior: Result) -> PageTable:
@@ -209,6 +224,7 @@ def _batches(posterior: Result) -> PageTable:
     optional = "emulator error", "error after", "unexplored (%)", "share of weight (%)"
     idle = [name for name in optional if frame[name].isna().all()]
     idle += [] if frame["why"].any() else ["why"]
+    frame["why"] = frame["why"].mask(frame["why"].eq(frame["why"].shift()) & frame["why"].ne(""), "As above.")
     return table("Batches", frame.drop(columns=idle), " ".join(_batch_notes(posterior, idle)))
 
 

@@ -10,9 +10,11 @@ import pandas as pd
 
 from likecal import arviz_compat
 from likecal.arrays import Array
+from likecal.posterior import forecasting
 from likecal.problem.definition import log_likelihoods
 from likecal.problem.target import Target
 from likecal.reporting.facts import (
+    cells_without_data,
     draw_rows,
     emulator_chains,
     evidence,
@@ -20,6 +22,7 @@ from likecal.reporting.facts import (
     varying_inputs,
     versions,
     why_no_emulator,
+    why_no_forecast,
 )
 
 if TYPE_CHECKING:
@@ -27,7 +30,7 @@ if TYPE_CHECKING:
 
 RESERVED = ("chain", "draw", "sample", "run_id", "importance_weight", "column", "row_index", "col_index")
 PRIOR_DRAWS = 1000
-MOST_PREDICTED = 5_000_000  # values in the posterior predictive; a larger one is thinned
+MOST_PREDICTED = 5_000_000  # values in the posterior predictive, and in the predictions; more are thinned
 NOTES = {
     "runs": "Resampled from weighted runs, with repeats. Trust the attributes ess and pareto_k; R-hat does not apply.",
     "emulator": "Drawn from the checked emulator. They are worth the attribute ess, and not what ArviZ would say.",
@@ -43,6 +46,7 @@ def to_arviz(posterior: "Result") -> Any:
         "posterior": _draws(_points(posterior).iloc[rows], varying).assign_attrs(verdict, note=NOTES[posterior.basis]),
         "prior": _draws(prior_draws(problem, PRIOR_DRAWS, posterior.rng("prior draws", None)), varying),
         **_data(posterior, rows, {name: inputs[name] for name in inputs if name not in varying}),
+        **_predictions(posterior, rows),
         **{name: group.assign_attrs(verdict) for name, group in _runs(posterior, rows, varying).items()},
         **({} if why_no_emulator(posterior) else _chains(posterior, varying)),
     }
@@ -84,9 +88,12 @@ def _verdict(posterior: "Result") -> dict[str, Any]:
         "runs_used": posterior.runs_used,
         **evidence(posterior),
         "basis": posterior.basis,
-        "reliable": int(posterior.reliable),
-        "warnings": _printable("\n".join(posterior.warnings) or "none"),
+        **_judged(posterior.reliable, posterior.warnings),
     }
+
+
+def _judged(reliable: bool, warnings: list[str]) -> dict[str, Any]:
+    return {"reliable": int(reliable), "warnings": _printable("\n".join(warnings) or "none")}
 
 
 def _repeats_together(posterior: "Result") -> Array:
@@ -142,15 +149,14 @@ def _data(posterior: "Result", rows: Array, fixed: Mapping[str, str]) -> dict[st
 
     targets = {name: target for name, target in posterior.problem.targets.items() if target.present.any()}
     rng = posterior.rng("posterior predictive", None)
-    step = -(-len(rows) * sum(len(target.labels) for target in targets.values()) // MOST_PREDICTED) or 1
-    kept = np.arange(0, len(rows), step)
+    kept = _kept(len(rows), sum(len(target.labels) for target in targets.values()))
     names = _netcdf_names(targets, taken := set(RESERVED))
     taken |= set(fixed.values())
     predicted, observed, coords = {}, {}, {}
     constants = _variables(posterior.points[:1], fixed, (), ())
     for name, target in targets.items():
         dim, about = _distinct(f"{names[name]}_cell", taken), {"long_name": _printable(name)}
-        coords[dim], kind = _labels(target), np.int64 if target.whole else float
+        coords[dim], kind = _labels(target, target.present), np.int64 if target.whole else float
         replicates = target.replicate(posterior.sample.one_replicate(name, rows[kept], rng), rng)[None, :, 0]
         predicted[names[name]] = (("chain", "draw", dim), replicates[..., target.present].astype(kind), about)
         observed[names[name]] = (
@@ -160,17 +166,56 @@ def _data(posterior: "Result", rows: Array, fixed: Mapping[str, str]) -> dict[st
         )
         for field, values in target.constants().items():
             constants[_distinct(f"{names[name]}_{field}", taken)] = (dim, values[target.present])
+    doubts = [*forecasting.of_posterior(posterior, "predictive"), *posterior.sample.doubts(list(targets))]
+    verdict = _judged(not doubts, [finding.text for finding in doubts])
     return {
-        "posterior_predictive": xr.Dataset(predicted, {"chain": [0], "draw": kept} | coords),
+        "posterior_predictive": xr.Dataset(predicted, {"chain": [0], "draw": kept} | coords, verdict),
         "observed_data": xr.Dataset(observed, coords),
         "constant_data": xr.Dataset(constants, coords),
     }
 
 
-def _labels(target: Target) -> list[str]:
-    """Of the observed cells. One that repeats gets a number, since a coordinate must tell its cells apart."""
+def _kept(draws: int, values: int) -> Array:
+    """Which draws, of so many values each."""
+    return np.arange(0, draws, -(-draws * values // MOST_PREDICTED) or 1)
+
+
+def _predictions(posterior: "Result", rows: Array) -> dict[str, Any]:
+    """The forecast: reports for the cells that have no data, and the outputs that are no target."""
+    import xarray as xr
+
+    size = cells_without_data(posterior)
+    if not size or why_no_forecast(posterior):
+        return {}
+    kept = _kept(len(rows), size + sum(int(target.present.sum()) for target in posterior.problem.targets.values()))
+    outlook = forecasting.from_stored_runs(posterior, rows[kept])
+    courses = outlook.courses[forecasting.UNNAMED]
+    reported = outlook.reported[forecasting.UNNAMED]
+    taken = set(RESERVED)
+    names = _netcdf_names(reported, taken) | _netcdf_names(courses.others, taken)
+    variables: dict[str, Any] = {}
+    coords: dict[str, Any] = {"chain": [0], "draw": kept}
+    for name, reports in reported.items():
+        horizon = courses.horizons[name]
+        cells = horizon.order[(horizon.longer.present & ~horizon.seen)[horizon.order]]
+        if len(cells):
+            dim = _distinct(f"{names[name]}_cell", taken)
+            coords[dim] = _labels(horizon.longer, cells)
+            variables[names[name]] = _by_draw(name, [dim], reports[:, cells])
+    for name, values in courses.others.items():
+        dims = [_distinct(f"{names[name]}_dim_{axis}", taken) for axis in range(values.ndim - 1)]
+        variables[names[name]] = _by_draw(name, dims, values)
+    return {"predictions": xr.Dataset(variables, coords, _judged(outlook.reliable, outlook.warnings))}
+
+
+def _by_draw(name: str, dims: list[str], values: Array) -> tuple[Any, ...]:
+    return ("chain", "draw", *dims), values[None], {"long_name": _printable(name)}
+
+
+def _labels(target: Target, cells: Array) -> list[str]:
+    """One that repeats gets a number, since a coordinate must tell its cells apart."""
     taken: set[str] = set()
-    return [_distinct(_printable(target.labels[cell]), taken, "{} ({})") for cell in np.flatnonzero(target.present)]
+    return [_distinct(_printable(label), taken, "{} ({})") for label in np.array(target.labels, object)[cells]]
 
 
 def _chains(posterior: "Result", names: Mapping[str, str]) -> dict[str, Any]:

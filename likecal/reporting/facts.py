@@ -14,6 +14,8 @@ from likecal.arrays import Array
 from likecal.arviz_compat import chain_diagnostics
 from likecal.matching.cells import Band, bands
 from likecal.numerics.sampling.design import prior_points
+from likecal.posterior.courses import MOST_VALUES
+from likecal.posterior.forecasting import horizons_of
 from likecal.problem.definition import Definition
 from likecal.problem.joint import StoredJointPrior
 from likecal.version import __version__
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from likecal.posterior.result import Result
 
 LIBRARIES = ("numpy", "scipy", "pandas", "pymc", "pytensor", "arviz", "GPy", "matplotlib")
+MOST_DRAWN = 5000  # cells with no data, in a result that is saved. On the emulator basis each takes about 6 ms
 NEEDS_MODEL = "This needs the pm.Model of the priors, which is not stored. Use load(path, problem)."
 
 
@@ -81,6 +84,24 @@ def why_no_emulator(posterior: "Result") -> str:
         return NEEDS_MODEL
     fitted = posterior.basis == "emulator" or posterior.history.only("refine", "sample").batches
     return "" if fitted else "No emulator has been fitted yet."
+
+
+def cells_without_data(posterior: "Result") -> int:
+    """That a forecast has: the targets', and those of the other outputs."""
+    sample = posterior.sample
+    sizes = [sample.as_run[0][name].size for name in sample.other_outputs]
+    ahead = sum(int((each.longer.present & ~each.seen).sum()) for each in horizons_of(posterior))
+    return ahead + sum(size for size in sizes if size <= MOST_VALUES)
+
+
+def why_no_forecast(posterior: "Result") -> str:
+    """Empty if one is quick enough to be saved unasked."""
+    if posterior.basis == "runs" or cells_without_data(posterior) <= MOST_DRAWN:
+        return ""
+    return (
+        f"The outputs have over {MOST_DRAWN:,} cells with no data, which are slow to draw, so they are left out. "
+        "posterior.forecast(), or `likecal forecast`, gives them all."
+    )
 
 
 def emulator_chains(posterior: "Result") -> Chains:

@@ -33,6 +33,16 @@ class PageTable:
     header: Sequence[str]
     numeric: Sequence[bool]
     rows: Sequence[Sequence[str]]
+    doubt: str = ""  # why its numbers cannot be trusted, though the result's own can
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outlined:
+    """A figure with a verdict of its own."""
+
+    tone: Literal["good", "bad"]
+    answer: Answer
+    figure: Any
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,7 @@ class Page:
     tables: Sequence[PageTable]
     plots: Sequence[Callable[[Any], Any]]  # the first shows the fit to the data, and comes before the tables
     settings: Mapping[str, Any]
+    forecast: Outlined | None = None
 
 
 @dataclass(frozen=True)

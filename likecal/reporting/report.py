@@ -1,6 +1,7 @@
 """One HTML file that needs no network and holds no script."""
 
 import base64
+import re
 import warnings
 from importlib import resources
 from io import BytesIO
@@ -33,9 +34,11 @@ def write_report(result: Result | Match, path: PathLike) -> Path:
     page = calibration_page(result) if isinstance(result, Result) else match_page(result)
     source = resources.files(__package__).joinpath("template.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters["commands"] = _commands
     html = environment.from_string(source).render(
         page=page,
         images=[_image(plot(result), plot.__name__) for plot in page.plots],
+        forecast=page.forecast and _image(page.forecast.figure, "forecast"),
         causes=failure_causes(result.history),
         failures=first_failures(result.problem, result.history),
         setup=setup_tables(result.problem, page.settings),
@@ -43,6 +46,13 @@ def write_report(result: Result | Match, path: PathLike) -> Path:
     with atomic_path(path) as temporary:
         temporary.write_bytes(html.encode(errors="replace"))
     return Path(path)
+
+
+def _commands(text: str) -> Any:
+    """Escaped, with likecal's commands as code."""
+    from jinja2.filters import do_forceescape, do_mark_safe
+
+    return do_mark_safe(re.sub(r"`(likecal [a-z -]+)`", r"<code>\1</code>", str(do_forceescape(text))))
 
 
 def _image(figure: "Figure", name: str) -> dict[str, Any]:

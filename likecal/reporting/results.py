@@ -34,7 +34,7 @@ def save_results(posterior: "Result", folder: PathLike) -> None:
         "seed": posterior.study.seed,
         "inputs": posterior.summary().to_dict("index"),
     }
-    _write_summary("calibration", summary, folder)
+    write_summary("calibration", summary, folder / "summary.json")
     with atomic_path(folder / "posterior.nc") as temporary:
         write_netcdf(to_arviz(posterior), temporary)
     write_report(posterior, folder / "report.html")
@@ -58,13 +58,13 @@ def save_region(region: "Match", folder: PathLike) -> None:
         "seed": region.nest.seed,
         "waves": region.waves.reset_index().to_dict("records"),
     }
-    _write_summary("history match", summary, folder)
+    write_summary("history match", summary, folder / "summary.json")
     write_report(region, folder / "report.html")
 
 
-def _write_summary(kind: str, summary: Record, folder: Path) -> None:
+def write_summary(kind: str, summary: Record, path: Path) -> None:
     record = {"format_version": FORMAT_VERSION, "kind": kind, **summary, "versions": versions()}
-    with atomic_path(folder / "summary.json") as temporary:
+    with atomic_path(path) as temporary:
         temporary.write_bytes(json.dumps(_strict(record), indent=2, allow_nan=False).encode() + b"\n")
 
 

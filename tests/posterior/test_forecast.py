@@ -11,6 +11,8 @@ from scipy import stats
 import likecal as lc
 from likecal.numerics.ridge import Ridge
 from likecal.posterior.conditional import moving
+from likecal.reporting import facts
+from likecal.reporting.calibration_page import calibration_page
 
 SEEN, WEEKS, SD = 8, np.arange(1, 13), 0.4
 DATA = pd.Series([1.9, 1.1, 2.6, 3.9, 3.1, 4.4, 3.2, 5.6], WEEKS[:SEEN])
@@ -212,3 +214,22 @@ def test_a_policy_that_changes_little_seldom_changes_a_yes_or_no():
     assert (
         abs((high["none"] > high["policy"]).mean() - chance) < error and (high["none"] < high["policy"]).mean() < error
     )
+
+
+@pytest.mark.parametrize("passes", [True, False])
+def test_whatever_shows_the_draws_says_if_they_fail_their_check(passes, monkeypatch):
+    monkeypatch.setattr(moving, "MOST_ERROR", moving.MOST_ERROR * passes)
+    posterior = noisy()
+    data = posterior.to_arviz()
+    page = calibration_page(posterior._record)
+    assert posterior.reliable and data.attrs["reliable"] == 1
+    assert data["predictions"].attrs["reliable"] == data["posterior_predictive"].attrs["reliable"] == passes
+    assert page.forecast.tone == ("good" if passes else "bad")
+    doubts = [lc.plots.fit(posterior).get_label(), page.tables[-2].doubt, " ".join(page.forecast.answer.points)]
+    assert ["fail their check" in text for text in doubts] == [not passes] * 3
+
+
+def test_a_forecast_that_would_be_slow_is_not_saved_unasked(monkeypatch):
+    monkeypatch.setattr(facts, "MOST_DRAWN", 19)
+    page = calibration_page(noisy()._record)
+    assert page.forecast is None and "left out" in page.tables[-2].note and "predictions" not in noisy().to_arviz()

@@ -33,7 +33,7 @@ def test_awkward_names_survive_both_writers(loaded, tmp_path):
     data = studies.awkward().to_arviz()
     data.to_netcdf(str(tmp_path / "own.nc"))
     for copy in loaded, arviz().from_netcdf(tmp_path / "own.nc"):
-        assert set(groups(copy)) == USUAL | EMULATED
+        assert set(groups(copy)) == USUAL | EMULATED | {"predictions"}
         for name, group in groups(data).items():
             xr.testing.assert_identical(groups(copy)[name], group)
         assert copy.attrs["ess"] == studies.awkward().ess

@@ -29,7 +29,7 @@ OF_POSTERIORS = [
     "chains",
     "emulator_check",
 ]
-OF_REGIONS = sorted(set(plots.__all__) - {*OF_POSTERIORS, "sensitivity", "error_bars"})
+OF_REGIONS = sorted(set(plots.__all__) - {*OF_POSTERIORS, "sensitivity", "error_bars", "forecast"})
 
 
 def texts(figure):

@@ -44,7 +44,13 @@ STYLE: dict[Any, Any] = {
     **dict.fromkeys(("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color"), INK),
 }
 
-PUBLIC_NAMES = {"Result": "Posterior", "Match": "Region", "Trial": "Pilot", "Comparison": "Sensitivity"}
+PUBLIC_NAMES = {
+    "Result": "Posterior",
+    "Match": "Region",
+    "Trial": "Pilot",
+    "Comparison": "Sensitivity",
+    "Outlook": "Forecast",
+}
 
 
 def plot_of(kind: type) -> Callable[[Callable[..., "Figure"]], Callable[..., "Figure"]]:

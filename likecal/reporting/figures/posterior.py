@@ -37,6 +37,7 @@ POINTS = {
     "emulator": "A point is a draw of the emulator.",
 }
 DEEPEST = 1e9  # drop in log-likelihood; a run that is further down is drawn there
+MOST_SHARES = 5  # of a choice's options, for which a panel has room
 ZOOM_BELOW = 0.15  # the share of the prior's range under which a posterior gets the panel to itself
 
 
@@ -85,6 +86,9 @@ def prior_posterior(posterior: Result, *, inputs: Names = None) -> "Figure":
         (interval,) = axes.plot([low, middle, high], [height] * 3, "-o", markevery=[1], color=INK, markersize=3)
         axes.set(ylim=(-0.13 * top, 1.05 * top), yticks=[], title=short(each.name, 90 // min(len(shown), columns)))
         axes.spines["left"].set_visible(False)
+        for place in range(len(each.choices) if len(each.choices) <= MOST_SHARES else 0):
+            chosen = each.weights[each.values == place].sum()
+            axes.text(place, -0.07 * top, f"{chosen:.0%}", ha="center", va="center", size=6.5)
         if zoomed:
             zoom = 1 / np.ptp(whole.position([scale.low, scale.high]))
             axes.text(1, 0.97, f"zoom\n×{number(zoom, 1)}", transform=axes.transAxes, ha="right", va="top", size=6.5)
@@ -98,6 +102,9 @@ def _histogram(axes: "Axes", each: Input, scale: Scale, ess: float) -> Any:
     sd = np.sqrt(each.weights @ (positions - each.weights @ positions) ** 2)
     edges = scale.edges(int(np.clip(max(ess, 10) ** (1 / 3) / (2.5 * sd + 1e-3), 12, 100)))
     density = np.histogram(each.values, edges, weights=each.weights)[0] / np.diff(scale.position(edges))
+    if each.choices:  # which would otherwise run together as one block
+        gap = 12 / len(each.choices)  # points
+        axes.vlines(edges[1:-1], 0, 1, transform=axes.get_xaxis_transform(), color="white", linewidth=gap, zorder=2.4)
     return axes.stairs(density, edges, fill=True, color=BLUE, alpha=0.8, linewidth=0)
 
 

@@ -27,12 +27,9 @@ def series_times(target: Target) -> Times | None:
 
 def series_panel(axes: "Axes", target: Target, times: Times, table: pd.DataFrame, paths: Array) -> dict[str, Any]:
     """`table` has a row for every cell, and `paths` a row for each of a few runs. Returns the key."""
-    from matplotlib import dates
-
     order = np.argsort(times.points)
     order = order[target.present[order]]
-    x, table = times.points[order], table.iloc[order]
-    x = dates.date2num(EPOCH) + x if times.dated else x
+    x, table = along_axis(times)[order], table.iloc[order]
     least, most = (end[order] for end in target.span)
     ends = target.bar_ends(order, table["discrepancy"].to_numpy())
     scale = Scale.around(np.r_[ends.ravel(), table["low"], table["high"]])
@@ -44,10 +41,22 @@ def series_panel(axes: "Axes", target: Target, times: Times, table: pd.DataFrame
         axes, x, np.where(least == most, least, np.nan), "white", size, markeredgecolor=INK, markeredgewidth=0.7
     )
     scale.apply(axes.yaxis, 5)
-    if times.dated:
-        axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=9))
-        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-    else:
-        Scale.around(x, whole=bool((x == np.round(x)).all()), margin=0.02).apply(axes.xaxis, 10)
+    time_ticks(axes, x, times.dated, 10)
     axes.set_ylabel(target.unit)
     return {"observed": seen, ALL_ERROR: allowed, "posterior 95%": band, "a few draws": lines[0]}
+
+
+def along_axis(times: Times) -> Array:
+    from matplotlib import dates
+
+    return dates.date2num(EPOCH) + times.points if times.dated else times.points
+
+
+def time_ticks(axes: "Axes", x: Array, dated: bool, most: int) -> None:
+    from matplotlib import dates
+
+    if dated:
+        axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=most - 1))
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    else:
+        Scale.around(x, whole=bool((x == np.round(x)).all()), margin=0.02).apply(axes.xaxis, most)

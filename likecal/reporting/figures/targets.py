@@ -71,8 +71,9 @@ def fit(posterior: Result, *, outputs: Names = None) -> "Figure":
         tables.append(pd.DataFrame({"target": name, "cell": target.labels, **values, **target.error_bars(drawn)}))
     poor = {fit.name for fit in posterior.fits if fit.poor or fit.unmatched}
     figure, note, key = _draw(posterior.problem, pd.concat(tables), outputs, poor, "posterior median and 95%", paths)
-    moved = "The nearest runs are moved to the posterior's draws by regression." * (posterior.basis == "emulator")
-    return headed(figure, "Fit to the targets", verdict_note(posterior), moved, note, key=key)
+    doubt = " ".join(f"NOT RELIABLE: {finding.gist}" for finding in posterior.sample.doubts(list(paths)))
+    given = "The simulator's values are drawn given the data, as in a forecast." * (posterior.basis == "emulator")
+    return headed(figure, "Fit to the targets", verdict_note(posterior) or doubt, given, note, key=key)
 
 
 @plot_of(Trial)
