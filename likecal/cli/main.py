@@ -66,6 +66,12 @@ def build_parser() -> argparse.ArgumentParser:
     add = command("tell", "running", "Store the results of runs that were asked for.", _study, _budget, _calibration)
     add("files", type=Path, nargs="+", metavar="FILE", help="tables or JSON files of results, with their ids")
 
+    after = _folders, _variants, _workers, _scheduler
+    add = command("forecast", "forecasts", "Forecast the outbreak that happened, under each variant.", *after)
+    add("--draws", type=int, default=500, metavar="N", help="how many, and about the most runs of a variant (500)")
+    add = command("predict", "forecasts", "Simulate other outbreaks from the posterior, under each variant.", *after)
+    add("--draws", type=int, default=200, metavar="N", help="how many runs of each variant (200)")
+
     add = command("status", "status", "Show how far a job is. It may be running.", _results)
     add("--runs", type=Path, metavar="FILE", help="also write the finished runs to this CSV file")
 
@@ -104,9 +110,13 @@ def build_parser() -> argparse.ArgumentParser:
 Add = Callable[..., object]
 
 
-def _study(add: Add) -> None:
+def _folders(add: Add) -> None:
     add("study", type=Path, metavar="STUDY", help="a folder with calibration.toml")
     add("--out", type=Path, metavar="DIR", help="the folder of results (default: STUDY/results)")
+
+
+def _study(add: Add) -> None:
+    _folders(add)
     add("--seed", type=int, metavar="N", help="in place of the study's seed")
 
 
@@ -123,6 +133,10 @@ def _calibration(add: Add) -> None:
 def _changes(add: Add) -> None:
     add("--lam", action="append", metavar="NAME=VALUE", help="the λ of a target; repeatable")
     add("--set", action="append", metavar="NAME.OPTION=VALUE", help="another option of a target; repeatable")
+
+
+def _variants(add: Add) -> None:
+    add("--variant", action="append", metavar="NAME", help="only this one of the study's, or baseline; repeatable")
 
 
 def _workers(add: Add) -> None:

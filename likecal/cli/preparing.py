@@ -2,6 +2,7 @@
 
 import shlex
 from argparse import Namespace
+from dataclasses import replace
 from importlib.resources import files
 
 import likecal as lc
@@ -10,13 +11,15 @@ from likecal.cli.readings import readings, traced
 from likecal.cli.results import publish_comparison
 from likecal.errors import LikecalError, whole_number
 from likecal.files import atomic_path
+from likecal.history import Run
 from likecal.inference.settings import Settings
 from likecal.problem.definition import log_likelihoods
 from likecal.problem.other_outputs import OWN
 from likecal.runs.run_tables import history_from_table
 from likecal.runs.trial import make_trial
 from likecal.simulators.execution import Execution
-from likecal.studies.study_file import EXECUTION_KEYS, SETTINGS_KEYS, load_study
+from likecal.studies.simulators import EXECUTION_KEYS
+from likecal.studies.study_file import SETTINGS_KEYS, StudyFile, load_study
 
 STARTER_FILES = "calibration.toml", "model.py", "in_bed.csv"
 
@@ -49,6 +52,7 @@ def check_command(options: Namespace) -> None:
     if problem.simulator is None:
         print("\n".join(readings(problem, {})))
         print("The study has no [simulator], so there is no trial run. Use `likecal ask` and `likecal tell`.")
+        _check_variants(study, None, seed, execution)
         return
     trial = make_trial(traced(problem), seed, execution)
     run = trial.run
@@ -73,10 +77,33 @@ def check_command(options: Namespace) -> None:
         f"{_duration(run.seconds * budget / execution.workers)} on {execution.workers} worker(s), "
         "besides likecal's own time."
     )
+    _check_variants(study, run, seed, execution)
     if options.pilot is not None:
         publish_comparison(
             lc.pilot(study.public_problem, runs=options.pilot, seed=seed, **how), results_folder(options) / "pilot"
         )
+
+
+def _check_variants(study: StudyFile, baseline: Run | None, seed: int, execution: Execution) -> None:
+    """A trial of each, which has the inputs and seed of the `baseline` unless one of them was filtered out."""
+    for name, simulator in study.variants.items():
+        try:
+            run = make_trial(replace(study.problem, simulator=simulator), seed, execution).run
+        except LikecalError as error:
+            raise LikecalError(f"[variants.{name}]: {error}") from None
+        print(
+            f"The variant {name!r} runs.", *[_past(study, baseline, run)] if baseline and baseline.id == run.id else []
+        )
+
+
+def _past(study: StudyFile, baseline: Run, run: Run) -> str:
+    old, new = (log_likelihoods(study.problem, [each.outputs or {}]) for each in (baseline, run))
+    if old == new:
+        return "With the same inputs and seed, it fits the data just as the simulator does."
+    return (
+        "With the same inputs and seed, it changes the cells that have data. That is right only if it is a "
+        "counterfactual, which acts before the data end."
+    )
 
 
 def _duration(seconds: float) -> str:

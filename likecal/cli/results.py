@@ -33,10 +33,14 @@ def publish_comparison(result: Any, stem: Path) -> None:
     """Print and write the table and the figure of a pilot or a sensitivity analysis."""
     table, figure = stem.with_suffix(".csv"), stem.with_suffix(".png")
     write_csv(result.table, table)
-    with atomic_path(figure) as temporary:
-        result.plot().savefig(temporary, dpi=150)
+    write_figure(result.plot(), figure)
     show(repr(result))
     print(f"Wrote {table} and {figure}.")
+
+
+def write_figure(figure: Any, path: Path) -> None:
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary, dpi=150)
 
 
 def report_command(options: Namespace) -> None:

@@ -8,10 +8,16 @@ from likecal.cli.flags import changed_options, on_cluster, overridden, results_f
 from likecal.cli.results import publish
 from likecal.errors import LikecalError
 from likecal.files import write_csv
-from likecal.problem.revision import revise
+from likecal.handles import unwrapped
+from likecal.inference.findings import rounded_up
+from likecal.posterior.result import Result
+from likecal.problem.revision import aim_of, revise
 from likecal.store.database import store_file
 from likecal.studies.run_files import read_results
-from likecal.studies.study_file import EXECUTION_KEYS, StudyFile, load_study
+from likecal.studies.simulators import EXECUTION_KEYS
+from likecal.studies.study_file import StudyFile, load_study
+
+UPDATE_SHARE = 0.5  # of the stored runs: a first guess at how many more new data take
 
 
 def run_command(options: Namespace) -> None:
@@ -23,6 +29,24 @@ def run_command(options: Namespace) -> None:
             arguments["region"] = lc.history_match(study.public_problem, store=out, **study.match | shared)
         posterior = lc.calibrate(study.public_problem, store=out, **arguments)
     publish(posterior, out)
+    _explain_spent_budget(unwrapped(posterior))
+
+
+def _explain_spent_budget(result: Result) -> None:
+    """After a new row, say, a finished study makes no run, which would otherwise be a surprise."""
+    aim = aim_of(result.problem)
+    if result.runs_used < result.study.budget or result.history.batches[-1].plan.notes.get("aim", aim) == aim:
+        return
+    print(
+        "The data or their allowances have changed since the last run was made, and the budget counts all "
+        f"{result.runs_used:,} stored runs."
+    )
+    if result.reliable:
+        print("Those are enough, so none is needed.")
+        return
+    budget = rounded_up((1 + UPDATE_SHARE) * result.runs_used)
+    print(f"To add runs for the new posterior, run again with --budget {budget}.")
+    print("With `ess` and a generous `budget` under [calibration], each update makes just the runs that it needs.")
 
 
 def match_command(options: Namespace) -> None:

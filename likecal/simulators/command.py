@@ -62,6 +62,9 @@ class Command:
         """Run the program once, and return its outputs."""
         return self._run(x, int(rng.integers(1, 2**31)), {}, None)
 
+    def _followed_by(self, words: Sequence[str]) -> "Command":
+        return Command([*self._words, *words], folder=self._folder)
+
     def _file_in(self, word: str) -> str:
         """The end of the word, if it is the path of something in the study: `model.R`, `data/`, `--config=a.json`."""
         for name in word, word.partition("=")[2]:

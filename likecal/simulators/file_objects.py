@@ -24,8 +24,8 @@ class FileFunction:
         self._address = path, name, reading
         self.__wrapped__ = load_object(path, name, reading)
 
-    def __call__(self, *arguments: Any) -> Any:
-        return self.__wrapped__(*arguments)
+    def __call__(self, /, *arguments: Any, **keywords: Any) -> Any:
+        return self.__wrapped__(*arguments, **keywords)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FileFunction, self._address

@@ -18,6 +18,11 @@ from tests.runs import toys
 from tests.studies.test_study import STUDY, write
 
 RESULTS = "posterior.csv", "posterior.nc", "summary.json", "report.html"
+MORE = """from tests.runs import toys
+def more(x, rng, by):
+    outputs = toys.simulate(x, rng)
+    return outputs | {"extra": outputs["extra"] + by}
+"""
 
 
 def likecal(*words):
@@ -31,7 +36,8 @@ def summary(folder):
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     """A study and its results, which no test may change."""
-    study = write(tmp_path_factory.mktemp("study"), STUDY + "[scenarios.loose]\ncases = 0.25\n")
+    text = STUDY + '[scenarios.loose]\ncases = 0.25\n[variants.more]\npython = "more.py:more"\narguments.by = 5\n'
+    study = write(tmp_path_factory.mktemp("study"), text, more=MORE)
     assert likecal("run", study) == 0
     return study
 
@@ -56,6 +62,13 @@ def test_the_starter_study_checks_and_gives_a_reliable_posterior(tmp_path, capsy
     assert all((tmp_path / "o" / name).exists() for name in RESULTS)
     assert summary(tmp_path / "o")["reliable"] and summary(tmp_path / "o")["ess"] > 100
     assert list(pd.read_csv(tmp_path / "o" / "posterior.csv")) == ["beta", "gamma"]
+    assert likecal("forecast", tmp_path / "s", "--out", tmp_path / "o") == 0
+    assert "Forecast, reliable" in capsys.readouterr().out
+    rows = pd.read_csv(tmp_path / "o" / "forecast_summary.csv")
+    infected = rows[rows["output"] == "infected"].set_index("variant")
+    assert infected.loc["isolation", "95%"] < infected.loc["baseline", "5%"] and rows["cell"].max() == 21
+    assert likecal("predict", tmp_path / "s", "--out", tmp_path / "o", "--draws", 3) == 0
+    assert pd.read_csv(tmp_path / "o" / "predict.csv")["cell"].max() == 21
 
 
 def test_check_shows_what_the_first_and_last_cells_are_held_against(tmp_path, capsys):
@@ -215,11 +228,18 @@ def test_stored_runs_can_be_written_out_and_imported_under_other_priors(finished
     assert sorted(imported.inputs.tolist()) == sorted(inputs[inputs[:, 0] <= 0.5].tolist())
 
 
-def test_a_match_on_a_dask_scheduler_is_reused_by_the_calibration(tmp_path):
+def test_a_dask_scheduler_runs_variants_and_a_match_that_the_calibration_reuses(finished, tmp_path):
     pytest.importorskip("distributed")
     study = write(tmp_path, STUDY.replace("200", "100") + 'region = "match"\n[match]\nwaves = 1\npoints = 30')
     with toys.local_cluster(1) as cluster:
         assert likecal("match", study, "--scheduler", cluster.scheduler_address) == 0
+        for command in "forecast", "predict":
+            tables = []
+            for name, flags in ("here", []), ("there", ["--scheduler", cluster.scheduler_address]):
+                out = copy_of(finished, tmp_path / name)
+                assert likecal(command, finished, "--out", out, "--draws", 10, "--variant", "more", *flags) == 0
+                tables.append(pd.read_csv(out / f"{command}.csv"))
+            assert tables[0].equals(tables[1]) and tables[1].query("output == 'extra'")["value"].mean() > 5
     assert lc.load(tmp_path / "results").runs_used == 30
     matched = read_store(tmp_path / "results", "match").history
     assert likecal("run", study) == 0
@@ -239,7 +259,7 @@ def simulate(x, rng):
         time.sleep(600 * (file.tell() == int(os.environ.get("HANG_AT", 0))))
     return toys.simulate(x, rng)
 """
-    study = write(tmp_path, (finished / "calibration.toml").read_bytes(), model=model)
+    study = write(tmp_path, (finished / "calibration.toml").read_bytes(), model=model, more=MORE)
     calls = tmp_path / "calls"
     calls.touch()
     for at, how, status in (37, signal.SIGKILL, -9), (140, signal.SIGINT, 130):

@@ -107,6 +107,7 @@ def study_facts():
     """The keys that each section allows, as the reader says when it meets one that it does not know."""
     studies = {"": "", "[calibration] runs": f"{PRIOR}{TARGET}[calibration.runs]\n"}
     studies |= {f"[{name}]": f"{PRIOR}{TARGET}[{name}]\n" for name in ("simulator", "calibration", "match")}
+    studies["[variants]"] = f"{PRIOR}{TARGET}[variants.other]\n"
     for name in "Uniform", "LogUniform", "DiscreteUniform":
         studies[f"[priors] {name}"] = f'{TARGET}[priors.a]\ndistribution = "{name}"\n'
     for kind in TARGET_KINDS:
