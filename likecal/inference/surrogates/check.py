@@ -15,7 +15,9 @@ from likecal.arrays import Array
 DRAW_ERROR = 1.3  # M exact draws have marginals that are out by about this over √M, in Wasserstein distance
 MEAN_OVER_RMS = 0.8  # E|e| / √E[e²] for a normal error
 MISSED_REACH = 2.0  # n runs can miss a fault in a share 1 / n of the posterior, which may lie this many sd out
-MOST_DILUTED = 8  # an error that the emulator took for noise is averaged over at most so many cells
+# An error that the emulator took for noise is averaged over at most so many cells, or over as many as there are inputs:
+# a cell pins down only one direction among those.
+MOST_DILUTED = 8
 SURE_BIAS = 2.5  # standard errors, beyond which a squared shift counts as bias
 
 
@@ -144,7 +146,8 @@ def _taken_for_noise(held_out: HeldOut) -> float:
     each = (products / (pairs.sum(0) + 1)).sum(1)
     total = max(each.sum(), 1e-9)
     chance = SURE_BIAS**2 * each @ each
-    return float(max(total - chance / total, 0) / np.clip(held_out.second.any(0).sum(), 1, MOST_DILUTED))
+    cells = np.clip(held_out.second.any(0).sum(), 1, max(MOST_DILUTED, held_out.x.shape[1]))
+    return float(max(total - chance / total, 0) / cells)
 
 
 def _worse_view(influence: Array) -> float:

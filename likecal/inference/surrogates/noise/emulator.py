@@ -16,8 +16,9 @@ from likecal.numerics.recurrent import Parameters, forward
 WIDEST, LEAST_WEIGHT = 8.0, 0.02
 HELD_SHARE = 0.25  # of the examples lie within the focus, which is widened if they do not
 # The whitened inputs enter small, so that the network is nearly linear in them unless the runs insist. Otherwise it
-# tells the runs apart by their inputs, and learns their noise. Their scale is √(runs / this), within limits.
+# tells the runs apart by their inputs, and learns their noise. Their scale is length × √(runs / this), within limits.
 INPUT_SCALES, RUNS_AT_FULL_SCALE = (0.12, 0.5), 100_000
+USUAL_CELLS, LONGEST = 40, 4.0  # a run of more cells teaches more, in proportion, up to so many times
 INPUT_REACH = 3.0  # standard deviations, beyond which they grow only as logarithms
 SCALING_SETS = 1000  # data sets, which fix each cell's typical value and spread well enough
 EVALUATED_AT_ONCE = 6000  # cells, so that they stay in the processor's cache
@@ -32,8 +33,12 @@ class Encoding:
     frame: Focus  # of the examples
     features: Features
 
+    @property
+    def length(self) -> float:
+        return float(np.clip(len(self.unpacked) / USUAL_CELLS, 1, LONGEST))
+
     def inputs(self, x: Array) -> Array:
-        scale = np.clip(np.sqrt(len(self.ratio) / RUNS_AT_FULL_SCALE), *INPUT_SCALES)
+        scale = np.clip(self.length * np.sqrt(len(self.ratio) / RUNS_AT_FULL_SCALE), *INPUT_SCALES)
         return (scale * INPUT_REACH * np.arcsinh(self.frame.whitened(x) / INPUT_REACH)).astype(np.float32)
 
     @cached_property

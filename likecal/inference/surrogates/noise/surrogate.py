@@ -23,9 +23,11 @@ from likecal.numerics.sampling.moves import Density
 # another way by the far runs than by the near ones.
 WIDTHS = 3.0, 1.5, 2.0, 4.0, 6.0, 8.0
 # Training grows with the runs, so that the error goes on falling. A plan needs one network, and about half the steps.
-STEPS_A_RUN, ROUGH_STEPS_A_RUN = 0.75, 0.4
+STEPS_A_RUN, ROUGH_EFFORT = 0.75, 0.4 / 0.75
 SHORT, MOST_FOR_SHORT = 48, 1.6  # with fewer cells a step teaches and costs less, so there are up to so many times more
-FEWEST_STEPS, MOST_STEPS = 300, 12_000
+# What differs between cells, such as the day of a lockdown, takes steps to learn however few the runs are. But more
+# than this many a run would learn their noise.
+STEPS_A_CELL, MOST_STEPS_A_RUN = 20, 2.25
 LEAST_INDEPENDENT = 0.05  # of the draws; with fewer, they and not the networks would limit the ESS
 BEST_SHARE = 0.3  # of the runs, by their fit, give the first focus
 
@@ -73,13 +75,17 @@ def _first_focus(examples: Examples) -> Focus:
     return Focus(centre=best.centre, covariance=best.covariance + np.diag(1e-4 * x.var(0)))
 
 
+def _steps(runs: int, cells: int) -> float:
+    by_runs = STEPS_A_RUN * runs * np.clip(SHORT / cells, 1, MOST_FOR_SHORT)
+    return float(np.clip(STEPS_A_CELL * cells, by_runs, MOST_STEPS_A_RUN * runs))
+
+
 def _trained(
-    cases: Cases, memory: Record, widths: Sequence[float], steps_a_run: float, rng: np.random.Generator
+    cases: Cases, memory: Record, widths: Sequence[float], effort: float, rng: np.random.Generator
 ) -> NoiseSurrogate:
     examples = examples_of(cases.problem, cases.history)
     encoding = encoding_for(examples, Focus(**memory) if memory else _first_focus(examples), rng)
-    steps_a_run *= np.clip(SHORT / len(encoding.unpacked), 1, MOST_FOR_SHORT)
-    steps = int(np.clip(steps_a_run * len(examples.x), FEWEST_STEPS, MOST_STEPS))
+    steps = effort * _steps(len(examples.x), len(encoding.unpacked))
     fold = (rng.permutation(examples.points.max() + 1) % len(widths))[examples.points]  # replicates stay together
     networks = [
         train(encoding, np.flatnonzero((fold != place) | (len(widths) == 1)), steps, width, rng)
@@ -94,11 +100,11 @@ def _trained(
 
 
 def _fit(cases: Cases, settings: Settings, memory: Record, rng: np.random.Generator) -> NoiseSurrogate:
-    return _trained(cases, memory, [WIDEST], ROUGH_STEPS_A_RUN, rng)
+    return _trained(cases, memory, [WIDEST], ROUGH_EFFORT, rng)
 
 
 def _fit_to_check(cases: Cases, settings: Settings, memory: Record, rng: np.random.Generator) -> NoiseSurrogate:
-    return _trained(cases, memory, WIDTHS, STEPS_A_RUN, rng)
+    return _trained(cases, memory, WIDTHS, 1.0, rng)
 
 
 NOISE = Method(name="noise", fit=_fit, fit_to_check=_fit_to_check)

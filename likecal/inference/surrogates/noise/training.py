@@ -12,36 +12,40 @@ from likecal.numerics.optimisers import Adam, Soap
 from likecal.numerics.recurrent import BY_CELL, Parameters, backward, forward, initial, shrink
 
 BATCH, BATCH_CELLS = 32, 4096  # data sets in a step; or fewer, if they would have more cells than this
+FEWEST_STEPS, MOST_STEPS = 300, 7000
+MOST_GROWTH = 3.0  # where more steps are wanted, the batches grow instead, which costs less; but no more than this
 DRAWN_AT_ONCE = 40_000  # cells, which spreads the cost of a call over many steps
 RATE, WARM_UP, COOLING = 0.025, 30, 0.7  # the peak rate, the steps to reach it, and the share over which it falls to 0
-# Weight decay acts as a prior that is worth so many runs. A run of more cells than usual is worth more, by their root.
-PRIOR_RUNS, USUAL_CELLS, MOST_DECAY = 130, 40, 0.15
-# What differs between cells has fewer examples. It learns at this share of the rate, and with this decay.
-CELL_RATE, CELL_DECAY = 0.15, 0.3
+PRIOR_RUNS, DECAYS = 130, (0.03, 0.15)  # weight decay acts as a prior that is worth so many runs of the usual length
+# What differs between cells has fewer examples. It learns at this share of the rate, with a stronger prior.
+CELL_RATE, CELL_PRIOR_RUNS, CELL_DECAYS = 0.15, 600, (0.03, 0.3)
 NARROWING = 0.3, 0.7  # the shares of the steps between which the examples close in on the posterior
 # A run that exploded must not undo the rest, so one datum's slope is limited, and a batch's gradient to so many times
 # the usual. Both are loose, since clipping takes weight from real jumps, which biases a heavy-tailed model.
 STEEPEST, LARGEST_GRADIENT = 200.0, 3.0
 
 
-def train(encoding: Encoding, rows: Array, steps: int, width: float, rng: np.random.Generator) -> Parameters:
+def train(encoding: Encoding, rows: Array, wanted: float, width: float, rng: np.random.Generator) -> Parameters:
     """On these rows of the examples. It learns the dynamics from them all, and ends on those within `width`."""
+    steps = int(np.clip(wanted, FEWEST_STEPS, MOST_STEPS))
+    size = int(np.clip(BATCH_CELLS // len(encoding.unpacked), 2, BATCH) * np.clip(wanted / MOST_STEPS, 1, MOST_GROWTH))
     inputs = encoding.examples.x.shape[1]
     network = initial(encoding.features.layout, inputs, encoding.real_features.shape[2], START, rng)
     optimisers = {name: (Adam if name in BY_CELL else Soap)(value.shape) for name, value in network.items()}
-    decay = min(PRIOR_RUNS / len(rows), MOST_DECAY) * min(USUAL_CELLS / len(encoding.unpacked), 1) ** 0.5
+    decay = float(np.clip(PRIOR_RUNS / len(rows), *DECAYS)) / encoding.length
+    cell_decay = float(np.clip(CELL_PRIOR_RUNS / len(rows), *CELL_DECAYS)) / encoding.length
     usual = np.inf
     widths = np.exp(np.interp(np.arange(steps) / steps, NARROWING, np.log([WIDEST, width])))
-    for step, batch in enumerate(_batches(encoding, rows, widths, rng), 1):
+    for step, batch in enumerate(_batches(encoding, rows, widths, size, rng), 1):
         gradients = _gradients(encoding, network, *batch)
-        size = float(np.sqrt(sum(np.vdot(each, each) for each in gradients.values()))) + 1e-30
-        clipped = min(size, LARGEST_GRADIENT * usual)
-        usual = 0.9 * usual + 0.1 * clipped if step > 1 else size
+        norm = float(np.sqrt(sum(np.vdot(each, each) for each in gradients.values()))) + 1e-30
+        clipped = min(norm, LARGEST_GRADIENT * usual)
+        usual = 0.9 * usual + 0.1 * clipped if step > 1 else norm
         rate = RATE * min(step / WARM_UP, 1, (steps + 1 - step) / (COOLING * steps))
-        shrink(network, 1 - rate * decay, 1 - rate * CELL_DECAY)
+        shrink(network, 1 - rate * decay, 1 - rate * cell_decay)
         for name, gradient in gradients.items():
             share = CELL_RATE if name in BY_CELL else 1.0
-            network[name] += rate * share * optimisers[name].direction(gradient * (clipped / size))
+            network[name] += rate * share * optimisers[name].direction(gradient * (clipped / norm))
     return network
 
 
@@ -55,11 +59,10 @@ def _gradients(encoding: Encoding, network: Parameters, x: Array, features: Arra
 
 
 def _batches(
-    encoding: Encoding, used: Array, widths: Array, rng: np.random.Generator
+    encoding: Encoding, used: Array, widths: Array, size: int, rng: np.random.Generator
 ) -> Iterator[tuple[Array, Array, Data]]:
-    """Inputs, features and data: one batch for each of the `widths`."""
+    """Inputs, features and data: a batch of this size for each of the `widths`."""
     cells = len(encoding.unpacked)
-    size = int(np.clip(BATCH_CELLS // cells, 2, BATCH))
     together = int(np.clip(DRAWN_AT_ONCE // (size * cells), 1, 32))
     inputs = encoding.inputs(encoding.examples.x)
     for first in range(0, len(widths), together):
