@@ -6,6 +6,7 @@ from benchmarks import (
     coverage,
     discrepancy,
     estimated_errors,
+    forecasts,
     fresh,
     high_dimensional,
     matching,
@@ -13,6 +14,7 @@ from benchmarks import (
     notices,
     peers,
     posteriors,
+    updates,
 )
 from benchmarks.trial import Options, Trial
 
@@ -25,6 +27,8 @@ OWN: dict[str, Callable[[Options], Iterable[Trial]]] = {
     "fresh": fresh.trials,
     "one_number": posteriors.one_number,
     "coverage": coverage.trials,
+    "forecasts": forecasts.trials,
+    "updates": updates.trials,
     "notices": notices.trials,
     "sparse_counts": notices.sparse_trials,
     "discrepancy": discrepancy.trials,

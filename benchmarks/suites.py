@@ -2,6 +2,7 @@
 
 from benchmarks.awkward_tasks import AWKWARD as _AWKWARD
 from benchmarks.awkward_tasks import THOUSAND_CELLS
+from benchmarks.noisy.drifting import DRIFTING3
 from benchmarks.noisy.epidemics import EPIDEMICS
 from benchmarks.noisy.long import LONG
 from benchmarks.noisy.others import OTHERS
@@ -11,7 +12,7 @@ from benchmarks.tasks import TASKS
 
 SMOOTH = TASKS
 AWKWARD = _AWKWARD | {THOUSAND_CELLS.name: THOUSAND_CELLS}
-NOISY = EPIDEMICS | {REGIONS33.name: REGIONS33} | OTHERS
+NOISY = EPIDEMICS | {REGIONS33.name: REGIONS33} | OTHERS | {DRIFTING3.name: DRIFTING3}
 OUTBREAKS = UNOBSERVED | SYNTHETIC  # `outbreak_tasks` gives the first four their counts
 HELD_OUT = LONG
 

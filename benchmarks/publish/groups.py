@@ -48,6 +48,7 @@ ABOUT = {
     "cohort3": "80 people over ten years",
     "villages2": "final sizes in ten villages",
     "daily4": "daily diagnoses, and few deaths",
+    "drifting3": "an outbreak with a correlated discrepancy",
     "toronto4": "SARS, real",
     "kikwit5": "Ebola, real",
     "tristan6": "influenza on an island, real",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from benchmarks.publish import checks, headline, plot, posteriors, regions
+from benchmarks.publish import checks, forecasts, headline, plot, posteriors, regions
 from benchmarks.publish.groups import GROUPS
 from benchmarks.publish.results import Results
 
@@ -34,6 +34,8 @@ SECTIONS = {
     "fresh": Section(needs=("fresh",), write=checks.fresh),
     "verdict": Section(needs=(*GROUPS, "one_number"), write=checks.verdict, dated=False),
     "coverage": Section(needs=("coverage",), write=checks.coverage),
+    "forecasts": Section(needs=("forecasts",), write=forecasts.coverage),
+    "updates": Section(needs=("updates",), write=forecasts.updates),
     "notices": Section(needs=("notices",), write=checks.notices),
     "discrepancy": Section(needs=("discrepancy",), write=checks.discrepancy),
     "estimated-errors": Section(needs=("estimated_errors",), write=checks.estimated_errors),

@@ -1,6 +1,6 @@
 """Slips in describing the data or the output, which give a wrong posterior that the weights cannot see.
 
-`python -m benchmarks.notices` measures how often a correct model sets them off.
+`python -m benchmarks notices` measures how often a correct model sets them off.
 """
 
 from collections.abc import Callable, Iterator
