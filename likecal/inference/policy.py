@@ -1,6 +1,6 @@
 """The one place that chooses. Every function is pure: it fits nothing, draws nothing, and gives its reason in words.
 
-It reads in the order of the chart in docs/architecture.md.
+It reads in the order of the chart in docs/method.md.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,9 @@
-"""Waves in front of a calibration. They rule out only where the likelihood is far below that of the best run."""
+"""Waves in front of a calibration. They rule out only where the likelihood is far below that of the best run.
+
+They must keep the whole posterior, of every scenario named, so a model that fits badly keeps a wide region. The rule
+"implausibility" keeps where the sum of squared residuals could be small enough, each emulated residual being taken at
+its least credible size. The rule "likelihood" cuts little with few runs, and can miss a part where no run did well.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

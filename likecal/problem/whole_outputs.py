@@ -2,6 +2,8 @@
 
 It is one array of bytes: the length of its layout (4 bytes, little-endian), the layout as compressed JSON, and the
 values as little-endian doubles. So it is stored, shelved and sent like any other output, but is never summarised.
+The layout has a `shape` and `levels` for the values, and for any denominators. Each level has its `labels`, and `steps`
+whose running total is each value's place among them.
 """
 
 import json

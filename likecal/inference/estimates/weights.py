@@ -1,4 +1,11 @@
-"""Importance weights of the sampled runs, pooled over batches, and what they are worth."""
+"""Importance weights of the sampled runs, pooled over batches, and what they are worth.
+
+Runs at the same inputs count as one in the ESS, which is lowered if the chains gave fewer independent draws than there
+are runs. Three rules keep missed mass in sight. A batch keeps most of the earlier ones' share, however low its own ESS.
+The largest weights are Pareto-smoothed only if that changes little: a few huge ones mark a part that the proposals
+nearly missed. And every batch estimates the same evidence, so if the first ones fall clearly short of the later ones,
+they missed something, and get no weight.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
