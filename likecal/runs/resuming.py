@@ -8,9 +8,10 @@ import numpy as np
 
 from likecal.arrays import Outputs, Record
 from likecal.errors import LikecalError
+from likecal.problem.data_set import LABELS_ARE
 from likecal.problem.definition import REMARKS, Definition, restore_targets
 from likecal.problem.rereading import FOR_LATER, MissingCellsError, Rereader, dropped_notes
-from likecal.problem.target import LABELS_ARE, Target
+from likecal.problem.target import Target
 from likecal.store.problem_changes import breaking_changes, other_readings, revisions
 from likecal.store.reading_changes import RELABELLED, read_as_now
 from likecal.store.simulator_changes import OtherSimulatorError

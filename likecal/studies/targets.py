@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 
 from likecal.errors import LikecalError, did_you_mean
+from likecal.problem.data_set import LABELS_ARE
 from likecal.problem.kinds import TARGET_KINDS
 from likecal.problem.labels.headings import MEANINGS, meaning_of
 from likecal.problem.labels.keys import label_text, shown
-from likecal.problem.target import LABELS_ARE, Target
+from likecal.problem.target import Target
 from likecal.studies.sections import Section
 from likecal.studies.table_keys import OBSERVED, TABLE_KEYS, check_numbers, from_table, is_range, open_table
 

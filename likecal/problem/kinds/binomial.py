@@ -6,9 +6,9 @@ import numpy as np
 
 from likecal.arrays import Array
 from likecal.problem.counts import CountTarget
+from likecal.problem.data_set import Labels
 from likecal.problem.likelihoods import BetaBinomialLaw, BinomialLaw, Law
 from likecal.problem.rules import COUNT
-from likecal.problem.target import Labels
 
 
 class Binomial(CountTarget):

@@ -5,8 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from likecal.arrays import Array
+from likecal.problem.data_set import Labels
 from likecal.problem.labels.labelled import as_labelled
-from likecal.problem.target import Labels, Target
+from likecal.problem.target import Target
 
 INSIDE = 0.1  # how far within a lone bound history matching aims, in interquartile ranges of the runs
 

@@ -9,11 +9,12 @@ from scipy.linalg import solve_triangular
 from scipy.special import ndtr, ndtri, ndtri_exp
 
 from likecal.arrays import Array, Record
+from likecal.problem.data_set import Labels
 from likecal.problem.kinds.interval import Interval
 from likecal.problem.labels.keys import as_number
 from likecal.problem.measurement import NormalError, StudentError, detection_limit
 from likecal.problem.rules import CORRELATION, NOT_NEGATIVE, POSITIVE
-from likecal.problem.target import Labels, Target
+from likecal.problem.target import Target
 
 LARGE_ERROR = 0.95  # the quantile of the runs' estimated errors at which history matching sets its bands
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from likecal.arrays import Array, Record
 from likecal.problem.counts import CountTarget
+from likecal.problem.data_set import Labels
 from likecal.problem.likelihoods import LARGEST_MEAN, GammaPoissonLaw, Law, PoissonLaw
 from likecal.problem.rules import POSITIVE
-from likecal.problem.target import Labels
 
 
 class EventTarget(CountTarget):

@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from likecal.arrays import Array
+from likecal.problem.data_set import Labels
 from likecal.problem.kinds.binomial import Binomial
 from likecal.problem.labels.times import times_of
-from likecal.problem.target import Labels
 
 
 class Survival(Binomial):
