@@ -50,11 +50,17 @@ class Outlook:
 
     @cached_property
     def reported(self) -> dict[Any, dict[str, Array]]:
-        """Likewise, for the targets that have data."""
-        return {
+        """Likewise, for the targets that have data. Variants with the same past have the same reports of it."""
+        reported = {
             variant: {name: self._reports(variant, name) for name in each.horizons if each.horizons[name].seen.any()}
             for variant, each in self.courses.items()
         }
+        first, *others = reported
+        for variant, name in ((variant, name) for variant in others for name in reported[variant]):
+            seen = np.flatnonzero(self.courses[variant].horizons[name].seen)
+            same = (self.values[variant][name][:, seen] == self.values[first][name][:, seen]).all(1)
+            reported[variant][name][np.ix_(same, seen)] = reported[first][name][np.ix_(same, seen)]
+        return reported
 
     def _reports(self, variant: Any, name: str) -> Array:
         """The model's errors so far are those of the course that met the data, which a counterfactual did not."""

@@ -118,6 +118,7 @@ def test_even_a_small_effect_of_a_policy_is_right_draw_by_draw(fit, simulate, no
     later = forecast.table["later"].unstack("variant")
     assert_normal(100 * (later["none"] - later["policy"]), mean[SEEN:].sum(), covariance[SEEN:, SEEN:].sum())
     assert forecast.table.loc["none"].iloc[:, :SEEN].equals(forecast.table.loc["policy"].iloc[:, :SEEN])
+    assert forecast.reports.loc["none"].iloc[:, :SEEN].equals(forecast.reports.loc["policy"].iloc[:, :SEEN])
     assert forecast.table.loc["none"].equals(fit().forecast(draws=400).table)
 
 
@@ -129,7 +130,7 @@ def test_a_variant_with_another_past_is_named_for_what_it_is(fit, simulate, nois
     assert_normal(earlier.table["y[8]"] / 0.8, mean[7], covariance[7, 7], worth=80)
     variants = {"same": partial(simulate, cut=0.1), "wasteful": partial(simulate, cut=0.1, waste=1)}
     astray = fit().forecast(variants, draws=100)
-    assert not astray.reliable and "'wasteful' does not share the past" in astray.warnings[0]
+    assert not astray.reliable and any("'wasteful' does not share the past" in text for text in astray.warnings)
 
 
 def test_where_stored_runs_cannot_be_repeated_the_variants_own_are_held_against_the_data():
@@ -233,3 +234,15 @@ def test_a_forecast_that_would_be_slow_is_not_saved_unasked(monkeypatch):
     monkeypatch.setattr(facts, "MOST_DRAWN", 19)
     page = calibration_page(noisy()._record)
     assert page.forecast is None and "left out" in page.tables[-2].note and "predictions" not in noisy().to_arviz()
+
+
+def test_a_fixed_cost_adds_and_a_fixed_share_scales_even_from_few_runs():
+    def priced(x, rng, fee=0, share=1):
+        run = wander(x, rng)
+        return run | {"cost": fee + share * np.exp(run["later"] / 10)}
+
+    variants = {"none": priced, "fee": partial(priced, fee=5), "half": partial(priced, share=0.5)}
+    cost = noisy().forecast(variants, draws=40).table["cost"].unstack("variant")
+    assert np.allclose(cost["fee"] - cost["none"], 5, rtol=0.01) and np.allclose(
+        cost["half"] / cost["none"], 0.5, rtol=0.01
+    )

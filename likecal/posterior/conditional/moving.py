@@ -80,10 +80,7 @@ def _block(
     rng: np.random.Generator,
 ) -> Iterator[tuple[Array, float]]:
     """`pairs` has, for a cell with a base, the base's runs and draws."""
-    every = [np.r_[own, *(pair or ())[:1]] for own, pair in zip(values.T, pairs, strict=True)]
-    options = [[scale_of(each, floor) for each in every] for floor in FLOORS]
-    best = np.argmin([unexplained(neighbours, _scaled(values, scales)[neighbours.row]) for scales in options], axis=0)
-    scales = [options[option][cell] for cell, option in enumerate(best)]
+    scales = _best_scales(neighbours, values, pairs)
     scaled = _scaled(values, scales)[neighbours.row]
     if any(pairs):
         fit = _given_base(neighbours, scaled, scales, pairs, rng if network else None)
@@ -94,6 +91,19 @@ def _block(
         lenders = Lenders(neighbours=neighbours, values=own, predicted=predicted, blank=scale.blank)
         column, error = lenders.draw(fit.queried[:, cell], fit.by_fold[:, cell], rng)
         yield scale.back(column), error
+
+
+def _best_scales(neighbours: Neighbours, values: Array, pairs: list[tuple[Array, Array] | None]) -> list[Scale]:
+    """For each cell, that on which a linear regression leaves least. So a fixed cost adds, and a fixed share scales."""
+    bases = np.column_stack([pair[0] if pair else own for own, pair in zip(values.T, pairs, strict=True)])
+    paired = np.array([pair is not None for pair in pairs])
+    every = [np.r_[own, *(pair or ())[:1]] for own, pair in zip(values.T, pairs, strict=True)]
+    options = [[scale_of(each, floor) for each in every] for floor in FLOORS]
+    left = []
+    for scales in options:
+        own, base = (_scaled(each, scales)[neighbours.row] for each in (values, bases))
+        left.append(unexplained(neighbours, own, paired * base))
+    return [options[option][cell] for cell, option in enumerate(np.argmin(left, axis=0))]
 
 
 def _scaled(values: Array, scales: list[Scale]) -> Array:

@@ -34,10 +34,10 @@ def predictions(neighbours: Neighbours, values: Array, rng: np.random.Generator 
     return linear.plus(curved, np.clip(factors, 0, 1))
 
 
-def unexplained(neighbours: Neighbours, values: Array) -> Array:
-    """The share of each cell's mean deviation that the ridge regression leaves."""
+def unexplained(neighbours: Neighbours, values: Array, known: Array) -> Array:
+    """The share of each cell's mean deviation that is left by what is `known`, and by the ridge regression."""
     weights = neighbours.fitted
-    left = values - neighbours.ridge.fit(values).held_out
+    left = values - known - neighbours.ridge.fit(values - known).held_out
     return weights @ np.abs(left) / (weights @ np.abs(values - weights @ values) + 1e-300)
 
 
