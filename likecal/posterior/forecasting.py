@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -56,7 +57,7 @@ class Outlook:
             for variant, each in self.courses.items()
         }
         first, *others = reported
-        for variant, name in ((variant, name) for variant in others for name in reported[variant]):
+        for variant, name in product(others, reported[first]):
             seen = np.flatnonzero(self.courses[variant].horizons[name].seen)
             same = (self.values[variant][name][:, seen] == self.values[first][name][:, seen]).all(1)
             reported[variant][name][np.ix_(same, seen)] = reported[first][name][np.ix_(same, seen)]

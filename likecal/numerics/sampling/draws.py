@@ -21,6 +21,7 @@ from likecal.numerics.sampling.smc import (
     enlarged,
     from_prior,
     mix,
+    settled,
 )
 
 MOST_SWEEPS = 240
@@ -62,7 +63,7 @@ def draw(population: Population, size: int, sampler: str, rng: np.random.Generat
         moves = moves if sampler == "smc" else (gibbs,) * 4
         count = min(max(size, 2 * TRACED), POPULATION, len(population.particles))
         few = replace(population, particles=population.particles.take(np.arange(count)))
-        population = mix(few, moves, 0.25, MOST_SWEEPS, rng)[0]  # cheap, before the particles are copied
+        population = settled(few, moves, MOST_SWEEPS, rng)  # cheap, before the particles are copied
         population, paths = mix(enlarged(population, size), moves, 0.1, MOST_SWEEPS, rng)
         population = bridged(population, rng)
         cube = to_cube(population.particles.z)

@@ -15,6 +15,8 @@ DEFAULT_MOVES = (guided, in_cube(guided), hamiltonian, in_cube(differential))
 POPULATION = 1000
 FEWEST, FEW_PER_INPUT = 256, 40  # particles for a costly density; enough for the clusters that guide the moves
 TRACED = 256  # particles whose paths are kept, to check the mixing
+SPELLS = 1, 2, 4, 8, 16  # of mixing, each with a new guide
+DRIFTING, STILL_DRIFTING = 2.0, 1.0  # standard errors that call for a second spell, and for each further one
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +99,30 @@ def mix(
         if checked and (origin * _standardised(particles)).mean(0).max() < memory:
             break
     return replace(population, particles=particles, tuning=tuning), np.stack(paths, axis=1)
+
+
+def settled(population: Population, moves: Sequence[Move], most: int, rng: np.random.Generator) -> Population:
+    """Mixed, and then again for twice as long, for as long as the particles as a whole drift.
+
+    On a long, curved ridge in many inputs, tempering leaves them in one part of it. They soon forget where they began,
+    since the guide is fitted to that part, and so seem mixed. But each new guide takes them a little further.
+    """
+    for spell, turns in enumerate(SPELLS):
+        before = population.particles.z
+        for _ in range(turns):
+            population = mix(population, moves, 0.25, most, rng)[0]
+        if _drift(before, population.particles.z) < (STILL_DRIFTING if spell else DRIFTING):
+            break
+    return population
+
+
+def _drift(before: Array, after: Array) -> float:
+    """In standard errors: the growth in volume, or the largest move of a mean or a spread beyond what so many give."""
+    count, dim = after.shape
+    volumes = [np.log(np.linalg.eigvalsh(np.atleast_2d(np.cov(z.T))).clip(1e-30)).sum() / 2 for z in (before, after)]
+    old, new = before.std(0) + 1e-15, after.std(0) + 1e-15
+    moves = np.r_[(after.mean(0) - before.mean(0)) / np.hypot(old, new), np.log(new / old)] * np.sqrt(count)
+    return float(max(np.diff(volumes)[0] * np.sqrt(count / dim), np.abs(moves).max() - np.sqrt(2 * np.log(2 * dim))))
 
 
 def _standardised(particles: Particles) -> Array:
