@@ -15,7 +15,7 @@ DEFAULT_MOVES = (guided, in_cube(guided), hamiltonian, in_cube(differential))
 POPULATION = 1000
 FEWEST, FEW_PER_INPUT = 256, 40  # particles for a costly density; enough for the clusters that guide the moves
 TRACED = 256  # particles whose paths are kept, to check the mixing
-SPELLS = 1, 2, 4, 8, 16  # of mixing, each with a new guide
+SPELLS = 1, 2, 4, 8, 16  # turns of mixing, each of which has a new guide
 DRIFTING, STILL_DRIFTING = 2.0, 1.0  # standard errors that call for a second spell, and for each further one
 
 
