@@ -44,7 +44,7 @@ def draw_scenarios(result: Result, rows: Array, problems: dict[Any, Definition],
     conditioning = sample.conditioning if isinstance(sample, ConditionalRuns) else None
     runs = np.unique(sample.rows[rows])
     if conditioning:
-        few = conditioning.neighbours.thinned(max(len(rows), FEWEST_RUNS), conditioning.neighbours.borrowed)
+        few = conditioning.neighbours.thinned(max(len(rows), FEWEST_RUNS))
         runs = np.unique(few.runs)
     variants = _run(result, runs, problems, how)
     pasts = _pasts(result.problem, [result.history.outputs[run] for run in runs], variants)

@@ -20,8 +20,9 @@ from likecal.numerics.ridge import Ridge
 from likecal.numerics.sampling.resampling import systematic
 from likecal.problem.definition import Definition
 
-DATA_SETS, MOST_VALUES = 8, 4_000_000  # from each run; or fewer, down to 2, to keep within so many cells in all
+DATA_SETS, MOST_VALUES = 48, 4_000_000  # from each run; or fewer, down to 2, to keep within so many cells in all
 MOST_CANDIDATES, MOST_RUNS = 5000, 2000  # that are given data, and that are kept
+MOST_CASES = 16_000  # that are kept, mostly those nearest the data. With fewer, the luck of their data shows
 NEAR_THE_POSTERIOR = 0.2  # of the runs count as near the posterior, however narrow it is
 FEWEST_COMPLETE = 20
 # The effective numbers of runs that are fitted, that are borrowed from, and that stand in for the real data in the
@@ -46,23 +47,19 @@ class Neighbours:
     points: Array  # a number that cases at the same inputs share
     x: Array  # whitened
     data: Array  # features of the synthetic data, which are 0 for the real
-    inside: Array  # the weight by the inputs
-    distance: Array  # from the real data
-
-    def _weights(self, wanted: int, share: float) -> Array:
-        return _nearest(self.inside, self.distance, self.points, wanted, share)
+    weights: Array  # (3, cases), in any unit: for the regression, for borrowing, and for the check
 
     @cached_property
     def fitted(self) -> Array:
-        return self._weights(*FITTED)
+        return self.weights[0] / self.weights[0].sum()
 
     @cached_property
     def borrowed(self) -> Array:
-        return self._weights(*BORROWED)
+        return self.weights[1] / self.weights[1].sum()
 
     @cached_property
     def probed(self) -> Array:
-        return self._weights(*PROBED)
+        return self.weights[2] / self.weights[2].sum()
 
     @cached_property
     def lending(self) -> float:
@@ -87,14 +84,14 @@ class Neighbours:
         terms = np.hstack([_terms(self.x), self.data])
         return Ridge(terms=terms, queries=queries, weights=self.fitted, folds=self.folds)
 
-    def thinned(self, count: int, weights: Array) -> "Neighbours":
-        """To so many runs, chosen by the `weights` of their cases. Each is then weighted for those it stands for."""
+    def thinned(self, count: int) -> "Neighbours":
+        """To so many runs, chosen by the weights of their cases. Each is then weighted for those it stands for."""
         runs, run = np.unique(self.runs[self.row], return_inverse=True)
         if len(runs) <= count:
             return self
-        chances = _inclusion(np.bincount(run, weights), count)
+        chances = _inclusion(np.bincount(run, self.fitted + self.borrowed), count)
         chosen = systematic(chances, count, np.random.default_rng([self.seed, count]))
-        return replace(self, inside=self.inside / chances[run]).among(runs[chosen])
+        return replace(self, weights=self.weights / chances[run]).among(runs[chosen])
 
     def among(self, runs: Array) -> "Neighbours":
         kept = np.flatnonzero(np.isin(self.runs[self.row], runs))
@@ -107,8 +104,7 @@ class Neighbours:
             points=self.points[kept],
             x=self.x[kept],
             data=self.data[kept],
-            inside=self.inside[kept],
-            distance=self.distance[kept],
+            weights=self.weights[:, kept],
         )
 
 
@@ -123,20 +119,23 @@ def neighbours_of(problem: Definition, history: History, cube: Array, rng: np.ra
     sets = int(np.clip(MOST_VALUES // (len(rows) * max(len(examples.cells.family), 1)), 2, DATA_SETS))
     row = np.repeat(np.arange(len(rows)), sets)
     cells, sums, distance = _data(examples, rows[row], sets, rng)
-    near = systematic(_nearest(inside[rows][row], distance, row, *FITTED), 1000, rng)
+    points = examples.points[rows][row]
+    weights = np.array([_nearest(inside[rows][row], distance, points, *each) for each in (FITTED, BORROWED, PROBED)])
+    near = systematic(weights[0], 1000, rng)
+    chances = _inclusion(weights[:2].sum(0), min(MOST_CASES, len(row)))
+    kept = np.unique(systematic(chances, min(MOST_CASES, len(row)), rng))
     every = Neighbours(
         runs=examples.runs[rows],
         replicates=rows - np.searchsorted(examples.runs, examples.runs[rows]),
         queries=focus.whitened(x),
         seed=int(rng.integers(2**32)),
-        row=row,
-        points=examples.points[rows][row],
-        x=focus.whitened(examples.x[rows][row]),
-        data=np.hstack([_principal(_standard(part, near), near) for part in (cells, sums)]),
-        inside=inside[rows][row],
-        distance=distance,
+        row=row[kept],
+        points=points[kept],
+        x=focus.whitened(examples.x[rows][row[kept]]),
+        data=np.hstack([_features(part[kept], part[near]) for part in (cells, sums)]),
+        weights=(weights / chances)[:, kept],
     )
-    return every.thinned(MOST_RUNS, every.fitted)
+    return every.among(every.runs).thinned(MOST_RUNS)
 
 
 def effective_runs(weights: Array, points: Array) -> float:
@@ -153,7 +152,7 @@ def _nearest(inside: Array, distance: Array, points: Array, wanted: float, share
         middle = (low + high) / 2
         enough = effective_runs(inside * np.exp(-np.exp(middle) * excess), points) >= wanted
         low, high = (middle, high) if enough else (low, middle)
-    weights = inside * np.exp(-np.exp(low) * excess) + 1e-12 * inside
+    weights = inside * (np.exp(-np.exp(low) * excess) + 1e-12)
     return weights / weights.sum()
 
 
@@ -161,7 +160,7 @@ def _inclusion(weights: Array, count: int) -> Array:
     """min(c × weight, 1), with the c at which they sum to `count`."""
     ranked = np.sort(weights)[::-1]
     factors = (count - np.arange(count)) / np.cumsum(ranked[::-1])[::-1][:count]
-    return np.minimum(factors[np.argmax(factors * ranked[:count] <= 1)] * weights, 1)
+    return np.minimum(factors[np.argmax(factors * ranked[:count] <= 1 + 1e-9)] * weights, 1)
 
 
 def _data(examples: Examples, rows: Array, sets: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
@@ -198,15 +197,14 @@ def _scales(gaps: Array) -> Array:
     return np.sqrt((np.minimum(sizes, np.where(most > 0, most, np.inf)) ** 2).mean(0)) + 1e-100
 
 
-def _standard(gaps: Array, near: Array) -> Array:
-    return SOFTENING * np.arcsinh(np.clip(gaps / _scales(gaps[near]), -1e3, 1e3) / SOFTENING)
-
-
-def _principal(features: Array, near: Array) -> Array:
-    if features.shape[1] <= MOST_DIRECTIONS:
-        return features
-    axes = np.linalg.svd(features[near], full_matrices=False)[2][:MOST_DIRECTIONS]
-    return features @ axes.T * np.sqrt(MOST_DIRECTIONS / features.shape[1])
+def _features(gaps: Array, near: Array) -> Array:
+    """In units of the `near` cases' gaps, and along their principal axes if there are many."""
+    scales = _scales(near)
+    gaps, near = (SOFTENING * np.arcsinh(np.clip(each / scales, -1e3, 1e3) / SOFTENING) for each in (gaps, near))
+    if gaps.shape[1] <= MOST_DIRECTIONS:
+        return gaps
+    axes = np.linalg.svd(near, full_matrices=False)[2][:MOST_DIRECTIONS]
+    return gaps @ axes.T * np.sqrt(MOST_DIRECTIONS / gaps.shape[1])
 
 
 def _terms(z: Array) -> Array:
