@@ -1,4 +1,4 @@
-"""After `make demo`: the same study by the paper's own method, and how its posterior compares.
+"""After `make demo`: the same study with settings nearer the paper's, and how its posterior compares.
 
 python case_studies/bowel_cancer/paper.py results/bowel_cancer
 """

@@ -24,6 +24,7 @@ from likecal.reporting.figures import targets as targets_figures
 from likecal.reporting.figures.emulator_check import emulator_check
 from likecal.reporting.figures.forecast import forecast as fan_chart
 from likecal.reporting.figures.scales import decimals, number
+from likecal.reporting.methods import methods
 from likecal.reporting.page import MOST_ROWS, Answer, Outlined, Page, PageTable, counted, table
 
 BASES = {"runs": "importance weights", "emulator": "checked emulator"}
@@ -69,6 +70,7 @@ def calibration_page(posterior: Result) -> Page:
         ],
         _settings(posterior),
         _forecast(posterior),
+        methods(posterior),
     )
 
 

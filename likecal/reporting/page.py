@@ -55,6 +55,7 @@ class Page:
     plots: Sequence[Callable[[Any], Any]]  # the first shows the fit to the data, and comes before the tables
     settings: Mapping[str, Any]
     forecast: Outlined | None = None
+    methods: Answer | None = None
 
 
 @dataclass(frozen=True)
