@@ -1,7 +1,5 @@
-"""The keys of a plan's notes are stored format, so the manual lists them."""
+"""The keys of a plan's notes are stored format, so none may be renamed or lost."""
 
-import re
-from pathlib import Path
 from typing import get_type_hints, is_typeddict
 
 from likecal.notes import Notes
@@ -14,12 +12,7 @@ def typed_keys(kind, path):
             yield from typed_keys(inner, f"{path}.{key}")
 
 
-def test_the_manual_lists_exactly_the_keys_of_the_type():
-    page = (Path(__file__).parents[2] / "docs" / "store.md").read_text("utf-8")
-    rows = [
-        [re.findall(r"`([\w.]+)`", cell) for cell in row]
-        for row in re.findall(r"^\| (`notes.*) \| (.*) \|$", page, re.M)
-    ]
-    assert {f"{path}.{key}" for paths, keys in rows for path in paths for key in keys} == set(
-        typed_keys(Notes, "notes")
-    )
+def test_the_keys_that_stores_hold_are_all_kept():
+    stored = """reason memory state aim emulator alpha ess predicted emulator_error noise_limit boldness unexplored
+        scouting pivots full independent r_hat log_mass_variance outside covers closest_before_proposals searched"""
+    assert {f"notes.{key}" for key in stored.split()} == set(typed_keys(Notes, "notes"))

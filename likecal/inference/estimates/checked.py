@@ -125,7 +125,7 @@ def _fit(method: Method, cases: Cases, study: Study, rng: np.random.Generator) -
         cube=cube,
         inputs=cases.problem.prior.to_inputs(cube),
         chains=draws.chains,
-        independent=min(draws.independent, DRAWS),
+        independent=1 / (1 / min(draws.independent, DRAWS) + _luck_of_failures(cases, cube)),
         log_evidence=draws.log_mass,
         check=assessment.check,
         cover=assessment.cover,
@@ -133,3 +133,10 @@ def _fit(method: Method, cases: Cases, study: Study, rng: np.random.Generator) -
         remarks=assessment.findings,
     )
     return Fitted(checked=checked, model=model, sampler=sampler)
+
+
+def _luck_of_failures(cases: Cases, cube: Array) -> float:
+    """As 1 / draws. The posterior has a factor P(finish), whose logarithm n runs give a variance of (1 − p) / (n p)."""
+    if cases.problem.ignores_failures:
+        return 0.0
+    return float(-np.expm1(cases.finishing.log(cube)).mean() / cases.finished)

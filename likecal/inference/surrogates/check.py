@@ -19,6 +19,7 @@ MISSED_REACH = 2.0  # n runs can miss a fault in a share 1 / n of the posterior,
 # a cell pins down only one direction among those.
 MOST_DILUTED = 8
 SURE_BIAS = 2.5  # standard errors, beyond which a squared shift counts as bias
+SURE_CORRELATION = 2.0  # the same for that of replicates, which is one number and can only be too high
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +146,7 @@ def _taken_for_noise(held_out: HeldOut) -> float:
     products, pairs = (_by_run(each, points) ** 2 - _by_run(each**2, points) for each in (scores, weights))
     each = (products / (pairs.sum(0) + 1)).sum(1)
     total = max(each.sum(), 1e-9)
-    chance = SURE_BIAS**2 * each @ each
+    chance = SURE_CORRELATION**2 * each @ each
     cells = np.clip(held_out.second.any(0).sum(), 1, max(MOST_DILUTED, held_out.x.shape[1]))
     return float(max(total - chance / total, 0) / cells)
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from likecal.arrays import Array
 
-# What is never negative is moved as its logarithm, down to one of these times a typical value. The last is as linear.
-FLOORS = 0.03, 30.0
+# What is never negative is moved as its logarithm, down to one of these times a typical value. The last is linear.
+FLOORS = 0.03, 1000.0
 BULK = 10.0  # times its usual distance from the median: anything else is moved as it is, out to about here
 REPEATED = 0.5  # with fewer distinct values than this share of the runs, a cell takes only those
 
