@@ -62,7 +62,7 @@ def test_the_starter_study_checks_and_gives_a_reliable_posterior(tmp_path, capsy
     assert all((tmp_path / "o" / name).exists() for name in RESULTS)
     assert summary(tmp_path / "o")["reliable"] and summary(tmp_path / "o")["ess"] > 100
     assert list(pd.read_csv(tmp_path / "o" / "posterior.csv")) == ["beta", "gamma"]
-    assert likecal("forecast", tmp_path / "s", "--out", tmp_path / "o") == 0
+    assert likecal("forecast", tmp_path / "s", "--out", tmp_path / "o", "--draws", 1000) == 0
     assert "Forecast, reliable" in capsys.readouterr().out
     rows = pd.read_csv(tmp_path / "o" / "forecast_summary.csv")
     infected = rows[rows["output"] == "infected"].set_index("variant")
