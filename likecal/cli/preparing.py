@@ -14,7 +14,7 @@ from likecal.files import atomic_path
 from likecal.history import Run
 from likecal.inference.settings import Settings
 from likecal.problem.definition import log_likelihoods
-from likecal.problem.other_outputs import OWN
+from likecal.problem.outputs.others import OWN
 from likecal.runs.run_tables import history_from_table
 from likecal.runs.trial import make_trial
 from likecal.simulators.execution import Execution

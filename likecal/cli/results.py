@@ -10,7 +10,7 @@ from likecal.cli.flags import changed_options, scenario_of
 from likecal.errors import LikecalError
 from likecal.files import atomic_path, write_csv
 from likecal.handles import unwrapped
-from likecal.problem.joint import StoredJointPrior
+from likecal.problem.priors.joint import StoredJointPrior
 from likecal.store.database import store_file
 from likecal.studies.study_file import StudyFile, load_study
 

@@ -15,7 +15,7 @@ from likecal.arrays import Array
 from likecal.history import History
 from likecal.numerics.classifier import Classifier, fit_classifier
 from likecal.problem.definition import Definition
-from likecal.problem.prior import Prior
+from likecal.problem.priors.prior import Prior
 
 # A run that beat longer odds than this gets no more weight for it, and no proposal is thinned by more.
 LEAST_CHANCE = 0.02

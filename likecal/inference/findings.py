@@ -28,6 +28,7 @@ class Goal:
     wanted_ess: float | None = None
     runs: int = 0  # that there are
     remedy: str = MORE_RUNS
+    more: int | None = None  # the runs to advise, where those so far were drawn for other settings and are no guide
 
     @property
     def ess(self) -> float:

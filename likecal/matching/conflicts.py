@@ -7,7 +7,7 @@ import numpy as np
 from likecal.arrays import Array
 from likecal.matching.space.checks import OutputCheck
 from likecal.matching.space.gradients import descend, excesses
-from likecal.problem.prior import Prior
+from likecal.problem.priors.prior import Prior
 
 MOST_CONFLICTS = 8
 STARTS = 16

@@ -12,7 +12,7 @@ from likecal.matching.space.space import Space
 from likecal.matching.space.uniform import Cloud, narrow, rejection, uniform_points, whole
 from likecal.matching.wave import Wave
 from likecal.numerics.sampling.design import latin_hypercube, maximin_thin
-from likecal.problem.prior import Prior
+from likecal.problem.priors.prior import Prior
 from likecal.seeds import generator
 
 

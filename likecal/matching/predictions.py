@@ -7,7 +7,7 @@ import numpy as np
 from likecal.arrays import Array
 from likecal.matching.nest import Nest
 from likecal.matching.space.checks import OutputCheck, StateCheck
-from likecal.problem.prior import Prior
+from likecal.problem.priors.prior import Prior
 
 
 def implausibilities(nest: Nest, cube: Array) -> dict[int, Array]:

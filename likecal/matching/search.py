@@ -16,7 +16,7 @@ from likecal.matching.result import Match
 from likecal.matching.space.checks import OutputCheck
 from likecal.matching.space.gradients import EDGE, slopes
 from likecal.matching.training import searched, training_around
-from likecal.problem.prior import Prior
+from likecal.problem.priors.prior import Prior
 
 FIRST_WAVES = 3  # that are left to the region alone
 SELDOM = 0.02  # a share of matching runs

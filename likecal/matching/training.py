@@ -9,7 +9,7 @@ from likecal.history import History
 from likecal.matching.emulators.fitting import Data
 from likecal.matching.emulators.variance import Replicates, replicates_of
 from likecal.matching.space.space import Space, levels
-from likecal.problem.prior import Prior
+from likecal.problem.priors.prior import Prior
 
 MOST_POINTS = 2500
 LEAST_POINTS = 5  # with fewer, nothing is emulated

@@ -10,7 +10,7 @@ from likecal.arrays import Array, Outputs
 from likecal.posterior.weighted_runs import numeric_outputs
 from likecal.problem.definition import Definition
 from likecal.problem.horizon import Horizon, horizon_of
-from likecal.problem.prior import Prior
+from likecal.problem.priors.prior import Prior
 from likecal.problem.target import cell_names
 
 MOST_VALUES = 20_000  # in an output that is no target; a longer one is left out

@@ -21,7 +21,7 @@ from likecal.inference.settings import Settings
 from likecal.posterior.emulator_draws import EmulatorDraws
 from likecal.posterior.weighted_runs import WeightedRuns
 from likecal.problem.definition import Definition
-from likecal.problem.joint import StoredJointPrior
+from likecal.problem.priors.joint import StoredJointPrior
 from likecal.problem.revision import aim_of, revise
 from likecal.problem.scenarios import scenario_between
 
@@ -107,10 +107,9 @@ def beyond_old_prior(problem: Definition, runs: WeightedRuns) -> Iterator[str]:
                 yield f"the new prior of {name!r} reaches past {bound:.4g}, where only a new calibration can make runs"
 
 
-def extension_advice(original: Definition, revised: Definition, runs_used: int, more: int | None) -> str:
+def extension_advice(original: Definition, revised: Definition, runs_used: int, more: int) -> str:
     """How to add runs for a revised problem, in Python and, if only the targets' options changed, as a command."""
     scenario = scenario_between(original, revised)
-    more = more or max(runs_used // 2, 200)
     if not scenario or not _gives(original, scenario, revised):
         return f"Add runs for them with .extend({more}) on this posterior, or a larger budget."
     flags = [

@@ -17,9 +17,9 @@ from likecal.history import History, Plan
 from likecal.inference.study import Study
 from likecal.posterior.result import Result
 from likecal.problem.definition import Definition, define
-from likecal.problem.other_outputs import LABELS, OWN, PAIR, predicted_cells
+from likecal.problem.outputs.others import LABELS, OWN, PAIR, predicted_cells
+from likecal.problem.outputs.whole import WHOLE
 from likecal.problem.revision import aim_of
-from likecal.problem.whole_outputs import WHOLE
 from likecal.runs.job import Execution, open_job
 from likecal.runs.resuming import PREDICTIONS
 from likecal.seeds import run_seeds

@@ -29,7 +29,7 @@ from likecal.posterior.target_fit import TargetFit, target_fits
 from likecal.posterior.verdict import beyond_finishing, misfit, of_failures, of_length, of_noise
 from likecal.posterior.weighted_runs import WeightedRuns, summarise, summarise_inputs, weighted_runs
 from likecal.problem.definition import Definition
-from likecal.problem.joint import StoredJointPrior
+from likecal.problem.priors.joint import StoredJointPrior
 from likecal.problem.rereading import FOR_LATER, MissingCellsError, Rereader, dropped_notes
 from likecal.problem.revision import aim_of
 from likecal.problem.target import cell_names
@@ -37,6 +37,8 @@ from likecal.runs.job import Execution, Job, open_job
 from likecal.seeds import generator
 
 log = logging.getLogger("likecal")
+
+FEWEST_TO_COVER = 200  # runs: twice the ESS that a reliable posterior needs
 
 
 @dataclass(frozen=True, eq=False)
@@ -267,6 +269,15 @@ class Result:
         return replace(goal, remedy=f"{unfinished}, so resume it with the same call or command")
 
     @property
+    def _runs_to_cover(self) -> int | None:
+        """How many to add, if the runs do not cover a revised problem. Every warning then advises the same number."""
+        if not self.shortfalls:
+            return None
+        if self.basis == "emulator" and self.ess < self.goal.ess:
+            return self.checked.runs_to_add(self.goal)
+        return max(self.runs_used // 2, FEWEST_TO_COVER)
+
+    @property
     def _beyond_more_runs(self) -> bool:
         """Whether the weights fail, and the emulator, though no better, knows a cause that runs would not mend."""
         tried = self.study.basis == "auto" and self.can_emulate and not self.weights_pass
@@ -277,7 +288,7 @@ class Result:
             yield from self.checked.remarks
             return
         yield from of_length(self.cases, self.ess)
-        yield from self.estimate.findings(self.goal)
+        yield from self.estimate.findings(replace(self.goal, more=self._runs_to_cover))
         if self.basis == "runs":
             short = not self.weighted.passes or self.ess < self.goal.ess
             # A surrogate cannot tell noise from a target that is out of reach, but replicates can.
@@ -302,9 +313,7 @@ class Result:
     def findings(self) -> list[Finding]:
         findings = [*misfit(self.fits, self.ess), *self._of_basis(), *self._of_failures()]
         findings += notices(self.history, self.sample, self.ess)
-        if self.shortfalls:
-            short = self.basis == "emulator" and self.ess < RELIABLE_ESS
-            more = self.checked.runs_to_add(self.goal) if short else None
+        if more := self._runs_to_cover:
             advice = extension_advice(self.original, self.problem, self.runs_used, more)
             text = f"The runs were drawn for other settings, and do not cover these: {'; '.join(self.shortfalls)}."
             findings.insert(0, Finding(f"{text} {advice}", blocking=True))

@@ -15,7 +15,7 @@ from likecal.inference.findings import Finding
 from likecal.inference.training import training_runs
 from likecal.numerics.sampling.resampling import spread_order, systematic
 from likecal.problem.definition import Definition, replicate_means, replicate_weights
-from likecal.problem.other_outputs import OWN
+from likecal.problem.outputs.others import OWN
 from likecal.problem.target import cell_names
 
 QUANTILES = {"2.5%": 0.025, "50%": 0.5, "97.5%": 0.975}

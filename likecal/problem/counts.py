@@ -10,14 +10,14 @@ import numpy as np
 
 from likecal.arrays import Array, Record
 from likecal.errors import FailedRunError, OutputError
+from likecal.problem.cells.discrepancy import Discrepant, Spacing, spacing_of
+from likecal.problem.cells.likelihoods import Law
+from likecal.problem.cells.suppressed import MOST_TERMS, CountRange, count_range
 from likecal.problem.data_set import Labels
-from likecal.problem.discrepancy import Discrepant, Spacing, spacing_of
 from likecal.problem.labels.keys import as_number
 from likecal.problem.labels.times import Times, times_of
-from likecal.problem.likelihoods import Law
-from likecal.problem.pairs import as_pair, labelled_alike
+from likecal.problem.outputs.pairs import as_pair, labelled_alike
 from likecal.problem.rules import COUNT, FRACTION, NOT_NEGATIVE, POSITIVE, SHARE, Rule
-from likecal.problem.suppressed import MOST_TERMS, CountRange, count_range
 from likecal.problem.target import Target
 
 SMALL_COHORT = 0.05  # the quantile of the runs' cohorts, λs and dispersions at which history matching sets its bands

@@ -15,17 +15,17 @@ from scipy.special import softmax
 from likecal.arrays import Array, Outputs, Record
 from likecal.errors import FailedRunError, LikecalError, OutputError, did_you_mean
 from likecal.handles import unwrapped
-from likecal.problem.joint import JointPrior, StoredJointPrior
 from likecal.problem.kinds import TARGET_KINDS
 from likecal.problem.labels.frames import outputs_of_frame
 from likecal.problem.labels.order import InCellOrder
 from likecal.problem.labels.sources import Source
 from likecal.problem.limits import MAX_INPUTS, MAX_OUTPUT_VALUES
-from likecal.problem.marginals import restore_marginal
-from likecal.problem.other_outputs import OWN, other_outputs
-from likecal.problem.prior import IndependentPrior, Prior, inputs_in_words
+from likecal.problem.outputs.others import OWN, other_outputs
+from likecal.problem.outputs.whole import WHOLE, as_whole, packed
+from likecal.problem.priors.joint import JointPrior, StoredJointPrior
+from likecal.problem.priors.marginals import restore_marginal
+from likecal.problem.priors.prior import IndependentPrior, Prior, inputs_in_words
 from likecal.problem.target import Target, log_mean
-from likecal.problem.whole_outputs import WHOLE, as_whole, packed
 
 REMARKS = f"{OWN}remarks"  # the output in which a run keeps any doubts about how its labels were read
 SOURCES = f"{OWN}sources."  # and a target's name: what its traced cells were held against

@@ -17,9 +17,9 @@ from likecal.problem.labels.keys import JOIN, Texts, key_readings
 from likecal.problem.labels.labelled import Labelled
 from likecal.problem.labels.next_times import next_times
 from likecal.problem.limits import MAX_CELLS
+from likecal.problem.outputs.whole import parts_of_whole, whole_output
 from likecal.problem.row_order import series_and_times, sorted_rows, time_part
 from likecal.problem.target import Target, cell_names
-from likecal.problem.whole_outputs import parts_of_whole, whole_output
 
 OBSERVATIONS = "observed", "events", "low", "high"
 

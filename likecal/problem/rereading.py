@@ -14,8 +14,8 @@ from likecal.problem.labels.alignment import has_cells
 from likecal.problem.labels.keys import key_readings, same_labels, shown
 from likecal.problem.labels.labelled import Labelled
 from likecal.problem.limits import MAX_WHOLE_VALUES
+from likecal.problem.outputs.whole import OUTDATED, Whole, parts_of_whole, whole_output
 from likecal.problem.target import Target
-from likecal.problem.whole_outputs import OUTDATED, Whole, parts_of_whole, whole_output
 
 FOR_LATER = (
     "So that later data can be added, have the simulator return that output with labels, as a Series say, and with "

@@ -11,9 +11,9 @@ from likecal.arrays import Array
 from likecal.errors import LikecalError, did_you_mean
 from likecal.problem.data_set import FROM_ZERO
 from likecal.problem.definition import Definition, as_prior, checked_targets, target_named
-from likecal.problem.marginals import Discrete
 from likecal.problem.observations import with_observations
-from likecal.problem.prior import IndependentPrior, Prior
+from likecal.problem.priors.marginals import Discrete
+from likecal.problem.priors.prior import IndependentPrior, Prior
 from likecal.problem.scenarios import changed_target
 from likecal.problem.target import Target
 

@@ -17,7 +17,7 @@ from likecal.numerics.sampling.design import prior_points
 from likecal.posterior.courses import MOST_VALUES
 from likecal.posterior.forecasting import horizons_of
 from likecal.problem.definition import Definition
-from likecal.problem.joint import StoredJointPrior
+from likecal.problem.priors.joint import StoredJointPrior
 from likecal.version import __version__
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ import numpy as np
 from likecal.errors import LikecalError, OutputError
 from likecal.history import Run
 from likecal.problem.definition import Definition, proportions_complaint
-from likecal.problem.prior import Inputs, inputs_in_words
+from likecal.problem.priors.prior import Inputs, inputs_in_words
 from likecal.simulators.faults import is_filtered
 from likecal.store.simulator_changes import spread
 from likecal.store.track import Track

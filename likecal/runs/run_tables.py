@@ -13,7 +13,7 @@ from likecal.arrays import Array
 from likecal.errors import LikecalError, OutputError
 from likecal.history import Batch, History, Plan, Run
 from likecal.problem.definition import Definition
-from likecal.problem.other_outputs import OWN
+from likecal.problem.outputs.others import OWN
 from likecal.problem.target import cell_names
 from likecal.simulators.calls import Order, as_run, failure
 from likecal.tables.columns import Header, Layout, folded

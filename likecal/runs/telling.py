@@ -10,7 +10,7 @@ import pandas as pd
 from likecal.errors import LikecalError
 from likecal.history import Run
 from likecal.problem.definition import Definition
-from likecal.problem.marginals import choice_key
+from likecal.problem.priors.marginals import choice_key
 from likecal.runs.run_tables import Entry, read_entries
 from likecal.simulators.calls import Order
 from likecal.store.codec import alike

@@ -17,7 +17,7 @@ from likecal.arrays import Outputs
 from likecal.errors import FailedRunError, LikecalError, OutputError
 from likecal.history import Run
 from likecal.problem.definition import Definition, read_outputs
-from likecal.problem.prior import Inputs
+from likecal.problem.priors.prior import Inputs
 from likecal.problem.target import Target
 from likecal.simulators.command import Command
 from likecal.simulators.faults import LostRunError, StopError, blames_process

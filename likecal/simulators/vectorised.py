@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from likecal.errors import LikecalError, OutputError, whole_number
-from likecal.problem.prior import gathered
+from likecal.problem.priors.prior import gathered
 
 
 class Columns(dict[str, Any]):

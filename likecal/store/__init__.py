@@ -19,6 +19,6 @@ and Infinity are numbers.
 
 A target's output has the shape (replicates, cells), with a first axis for denominators and for each input that the
 target estimates. Outputs whose names start with "likecal." hold other outputs' labels and pairs, remarks on how they
-were read, and the whole outputs that `problem/whole_outputs.py` describes. When the data's cells change, the targets'
+were read, and the whole outputs that `problem/outputs/whole.py` describes. When the data's cells change, the targets'
 outputs are worked out again from those, in one transaction.
 """

@@ -7,7 +7,7 @@ from likecal.problem.definition import restore_prior, restore_target
 from likecal.problem.labels.headings import FIRST_DAYS, LAST_DAYS, how_to_say
 from likecal.problem.labels.keys import key_readings, same_labels
 from likecal.problem.labels.periods import DAY, ISO_WEEKS, MMWR_WEEKS
-from likecal.problem.marginals import is_refinement
+from likecal.problem.priors.marginals import is_refinement
 from likecal.problem.target import Target
 from likecal.store.codec import alike
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from likecal.errors import LikecalError
 from likecal.history import Run
-from likecal.problem.whole_outputs import OUTDATED, agree, whole_output
+from likecal.problem.outputs.whole import OUTDATED, agree, whole_output
 from likecal.simulators.faults import TIMED_OUT
 from likecal.simulators.fingerprint import fingerprint
 from likecal.store.codec import alike

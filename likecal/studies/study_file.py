@@ -11,7 +11,7 @@ from likecal.files import PathLike, as_path
 from likecal.handles import wrapped
 from likecal.inference.settings import Settings
 from likecal.problem.definition import Definition, as_prior, check_estimated
-from likecal.problem.prior import Prior
+from likecal.problem.priors.prior import Prior
 from likecal.problem.revision import revise
 from likecal.studies.priors import read_priors
 from likecal.studies.run_files import runs_frame

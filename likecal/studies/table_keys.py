@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from likecal.problem.cells.measurement import detection_limit
 from likecal.problem.dates import ORDERS, DateError
 from likecal.problem.kinds import LogNormal, Normal
 from likecal.problem.limits import MAX_CELLS
-from likecal.problem.measurement import detection_limit
 from likecal.problem.target import Target
 from likecal.studies.intervals import check_centres
 from likecal.studies.sections import Section

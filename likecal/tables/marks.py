@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from likecal.problem.cells.suppressed import count_range
 from likecal.problem.labels.keys import RAISED, without_notes
-from likecal.problem.suppressed import count_range
 from likecal.tables.columns import folded
 from likecal.tables.grids import UNCALCULATED, as_written
 from likecal.tables.numerals import GAPS, MISSING, is_number, readings

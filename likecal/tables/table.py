@@ -11,9 +11,9 @@ import pandas as pd
 
 from likecal.arrays import Array
 from likecal.errors import LikecalError
+from likecal.problem.cells.measurement import split_limit
 from likecal.problem.dates import DateError, iso_dates
 from likecal.problem.labels.keys import without_notes
-from likecal.problem.measurement import split_limit
 from likecal.tables import marks, numerals
 from likecal.tables.columns import folded
 from likecal.tables.grids import Grid, PeriodCell, Row, as_written, caution

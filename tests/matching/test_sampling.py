@@ -14,7 +14,7 @@ from likecal.matching.space.slice_sampler import SliceSampler
 from likecal.matching.space.space import Space
 from likecal.matching.space.uniform import narrow, uniform_points, whole
 from likecal.numerics.sampling.design import latin_hypercube, maximin_thin, prior_points
-from likecal.problem.prior import IndependentPrior
+from likecal.problem.priors.prior import IndependentPrior
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -29,6 +31,8 @@ def test_a_lambda_that_is_not_covered_is_flagged_and_can_be_extended(posterior):
     loose = posterior.reweight(lam)
     assert not loose.reliable
     assert "do not cover" in loose.warnings[0] and "--lam positive=0.002" in loose.warnings[0]
+    advised = re.findall(r"(?:extend\(|Add about )([\d,]+)", " ".join(loose.warnings))
+    assert len(advised) == 2 and len(set(advised)) == 1
     grid.assert_matches(loose.extend(600), grid.exact(**lam))
 
 

@@ -7,8 +7,8 @@ from scipy import stats
 
 import likecal as lc
 from likecal.problem.definition import as_prior, describe_problem, restore_prior
-from likecal.problem.distributions.tabulation import SCORES
-from likecal.problem.prior import Inputs
+from likecal.problem.priors.prior import Inputs
+from likecal.problem.priors.tabulation import SCORES
 from likecal.simulators.vectorised import Columns
 from likecal.store.codec import as_stored
 from likecal.store.problem_changes import breaking_changes

@@ -12,8 +12,8 @@ import likecal as lc
 from likecal.cli.main import main
 from likecal.history import Plan
 from likecal.problem.definition import define, read_outputs
+from likecal.problem.outputs.whole import WHOLE, whole_output
 from likecal.problem.revision import revise
-from likecal.problem.whole_outputs import WHOLE, whole_output
 from likecal.runs.job import Execution, open_job, read_store
 from likecal.seeds import generator
 from likecal.store.codec import decode, encode
@@ -214,7 +214,7 @@ def test_rows_that_go_and_data_that_load_passes_over_are_named(tmp_path, caplog)
 
 
 def test_an_output_that_is_too_long_to_keep_is_still_read(monkeypatch):
-    monkeypatch.setattr("likecal.problem.whole_outputs.MAX_WHOLE_VALUES", 11)
+    monkeypatch.setattr("likecal.problem.outputs.whole.MAX_WHOLE_VALUES", 11)
     assert list(drive(weekly, poisson(COUNTS[:4])).outputs[0]) == ["y"]
 
 

@@ -21,7 +21,7 @@ from likecal.inference.training import outlining_runs
 from likecal.numerics.sampling.moves import to_cube
 from likecal.numerics.sampling.smc import Population, anneal, from_prior
 from likecal.problem.definition import log_likelihoods
-from likecal.problem.prior import Prior
+from likecal.problem.priors.prior import Prior
 
 SCOUTS, SCOUT_ALPHA = 300, 0.8  # how many are drawn, and at what temperature
 # The surrogate's variance is inflated, since a linearised fit is too sure of itself. Once the peak is reached the

@@ -11,7 +11,7 @@ from likecal.matching.front import next_region
 from likecal.matching.result import Match
 from likecal.numerics.sampling.design import latin_hypercube
 from likecal.problem.definition import Definition
-from likecal.problem.prior import Prior
+from likecal.problem.priors.prior import Prior
 
 
 def wave(prior: Prior, region: Match | None, size: int, rng: np.random.Generator) -> Plan:

@@ -78,6 +78,8 @@ class Weighted:
 
     def _runs_to_add(self, goal: Goal) -> str:
         """At the rate of the last two batches, with a fifth to spare."""
+        if goal.more:
+            return f"about {goal.more:,} more"
         rate = min(self.weights.efficiencies[-2:].mean(), self.ess_per_run) if self.ess >= TELLING_ESS / 2 else 0.0
         if rate <= 1e-6:
             return "several times as many"

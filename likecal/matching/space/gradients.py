@@ -6,7 +6,7 @@ import numpy as np
 
 from likecal.arrays import Array
 from likecal.matching.space.checks import OutputCheck
-from likecal.problem.prior import Prior
+from likecal.problem.priors.prior import Prior
 
 EDGE = 1e-4  # how far points stay from the cube's faces, where an unbounded prior runs off
 STEPS = 20

@@ -7,7 +7,7 @@ import numpy as np
 
 from likecal.arrays import Array
 from likecal.matching.space.checks import Check
-from likecal.problem.prior import Prior
+from likecal.problem.priors.prior import Prior
 
 ROWS = 20_000  # points that are checked at a time
 CALL_COST = 15_000  # of calling a check at all, in the units of `Check.cost`

@@ -4,7 +4,7 @@ import numpy as np
 
 from likecal.arrays import Array
 from likecal.numerics.kernels import squared_distances
-from likecal.problem.prior import Prior
+from likecal.problem.priors.prior import Prior
 
 MOST_SWAPS = 600
 

@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from likecal.arrays import Array
 from likecal.numerics.sampling.mixture import Mixture
-from likecal.problem.prior import Prior
+from likecal.problem.priors.prior import Prior
 
 SHORT_STEP, FEW_JUMPS = 0.6, 0.2  # guided moves this poor call for gradients
 MOST_LEAPFROGS = 16

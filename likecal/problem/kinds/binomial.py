@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from likecal.arrays import Array
+from likecal.problem.cells.likelihoods import BetaBinomialLaw, BinomialLaw, Law
 from likecal.problem.counts import CountTarget
 from likecal.problem.data_set import Labels
-from likecal.problem.likelihoods import BetaBinomialLaw, BinomialLaw, Law
 from likecal.problem.rules import COUNT
 
 

@@ -5,9 +5,9 @@ from typing import Any, Self
 import numpy as np
 
 from likecal.arrays import Array
+from likecal.problem.cells.likelihoods import TINY
 from likecal.problem.data_set import Labels
 from likecal.problem.kinds.normal import Normal, finite_bounds
-from likecal.problem.likelihoods import TINY
 
 
 class LogNormal(Normal):

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from likecal.arrays import Array
+from likecal.problem.cells.likelihoods import TINY, BetaBinomialLaw, BinomialLaw, Law, dirichlet_multinomial
 from likecal.problem.counts import CountTarget
 from likecal.problem.data_set import Labels
 from likecal.problem.kinds.binomial import proportion_law
-from likecal.problem.likelihoods import TINY, BetaBinomialLaw, BinomialLaw, Law, dirichlet_multinomial
 from likecal.problem.target import Target
 
 

@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from likecal.arrays import Array
+from likecal.problem.cells.likelihoods import Law, NegativeBinomialLaw
 from likecal.problem.data_set import Labels
 from likecal.problem.kinds.poisson import EventTarget
-from likecal.problem.likelihoods import Law, NegativeBinomialLaw
 
 
 class NegativeBinomial(EventTarget):

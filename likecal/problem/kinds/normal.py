@@ -9,10 +9,10 @@ from scipy.linalg import solve_triangular
 from scipy.special import ndtr, ndtri, ndtri_exp
 
 from likecal.arrays import Array, Record
+from likecal.problem.cells.measurement import NormalError, StudentError, detection_limit
 from likecal.problem.data_set import Labels
 from likecal.problem.kinds.interval import Interval
 from likecal.problem.labels.keys import as_number
-from likecal.problem.measurement import NormalError, StudentError, detection_limit
 from likecal.problem.rules import CORRELATION, NOT_NEGATIVE, POSITIVE
 from likecal.problem.target import Target
 

@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from likecal.arrays import Array, Record
+from likecal.problem.cells.likelihoods import LARGEST_MEAN, GammaPoissonLaw, Law, PoissonLaw
 from likecal.problem.counts import CountTarget
 from likecal.problem.data_set import Labels
-from likecal.problem.likelihoods import LARGEST_MEAN, GammaPoissonLaw, Law, PoissonLaw
 from likecal.problem.rules import POSITIVE
 
 

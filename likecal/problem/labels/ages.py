@@ -9,9 +9,9 @@ from scipy import sparse
 
 from likecal.arrays import Array
 from likecal.errors import OutputError
+from likecal.problem.cells.suppressed import count_range
 from likecal.problem.labels.keys import Texts, as_number, shown
 from likecal.problem.labels.links import Link
-from likecal.problem.suppressed import count_range
 
 WORDS = re.compile(r"\b(ages?d?|old)\b|(?<![a-z])(years?|yrs?|y)\b")
 AND_OVER = re.compile(r"(and|or|&) (over|older|above)|plus")

@@ -11,7 +11,7 @@ from likecal.matching.predictions import predictions
 from likecal.matching.result import Match
 from likecal.matching.wave import Diagnostics
 from likecal.matching.wording import runs_emulated
-from likecal.problem.joint import StoredJointPrior
+from likecal.problem.priors.joint import StoredJointPrior
 from likecal.reporting.facts import NEEDS_MODEL, target_bands
 from likecal.reporting.figures.canvas import (
     BLUE,

@@ -11,7 +11,7 @@ from likecal.arrays import Array
 from likecal.matching.result import Match
 from likecal.matching.space.space import levels
 from likecal.numerics.sampling.design import prior_points
-from likecal.problem.joint import StoredJointPrior
+from likecal.problem.priors.joint import StoredJointPrior
 from likecal.reporting.facts import NEEDS_MODEL
 from likecal.reporting.figures.canvas import BLUE, blank, headed, plot_of
 from likecal.reporting.figures.choosing import Input, Names, most_narrowed

@@ -12,7 +12,7 @@ from likecal.inference.surrogates.flat import FEWEST_TO_FIT, Flat
 from likecal.inference.surrogates.log_likelihood.process import LikelihoodProcess, Memory, fit_process, observed
 from likecal.inference.surrogates.protocol import Covariance, Method, Moment, Surrogate
 from likecal.inference.training import training_runs
-from likecal.problem.prior import Prior
+from likecal.problem.priors.prior import Prior
 
 MOST_PROCESS_RUNS = 12_000  # each says only one number, so it can use more than the emulators of the outputs do
 

@@ -18,8 +18,8 @@ from likecal.arrays import Array, Outputs
 from likecal.problem.labels.keys import Texts
 from likecal.problem.labels.labelled import Labelled, Level, as_labelled
 from likecal.problem.limits import MAX_WHOLE_VALUES
-from likecal.problem.other_outputs import OWN
-from likecal.problem.pairs import as_pair, labelled_alike
+from likecal.problem.outputs.others import OWN
+from likecal.problem.outputs.pairs import as_pair, labelled_alike
 from likecal.problem.target import Target
 
 WHOLE = f"{OWN}whole."  # and a target's name

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from likecal.errors import LikecalError
-from likecal.problem.distributions.of_pymc import from_pymc
-from likecal.problem.distributions.of_scipy import from_scipy
-from likecal.problem.distributions.tabulation import MOST_INTEGERS
 from likecal.problem.labels.keys import as_number
-from likecal.problem.marginals import Choice, Discrete, Fixed, Marginal, Uniform
+from likecal.problem.priors.marginals import Choice, Discrete, Fixed, Marginal, Uniform
+from likecal.problem.priors.of_pymc import from_pymc
+from likecal.problem.priors.of_scipy import from_scipy
+from likecal.problem.priors.tabulation import MOST_INTEGERS
 
 
 def as_marginal(name: str, given: Any) -> Marginal | Fixed:

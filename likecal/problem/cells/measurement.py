@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import betaln, log_ndtr, ndtr, ndtri_exp, stdtr, stdtrit
 
 from likecal.arrays import Array
+from likecal.problem.cells.likelihoods import TINY
+from likecal.problem.cells.suppressed import ABOVE, AT_LEAST, AT_MOST, BELOW
 from likecal.problem.labels.keys import as_number
-from likecal.problem.likelihoods import TINY
-from likecal.problem.suppressed import ABOVE, AT_LEAST, AT_MOST, BELOW
 
 LIMIT = re.compile(rf"(?i)\s*(?:(?P<below>{AT_MOST}|{BELOW})|{AT_LEAST}|{ABOVE})\s*(?P<number>\S.*)")
 

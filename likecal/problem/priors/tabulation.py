@@ -10,8 +10,8 @@ from scipy.special import ndtr, ndtri
 
 from likecal.arrays import Array
 from likecal.errors import LikecalError
-from likecal.problem.distributions.draws import DRAWS, LEVELS, POINT_MASS_FIX, TINY, departs, point_mass
-from likecal.problem.marginals import Continuous, Discrete
+from likecal.problem.priors.draws import DRAWS, LEVELS, POINT_MASS_FIX, TINY, departs, point_mass
+from likecal.problem.priors.marginals import Continuous, Discrete
 
 SCORES = np.linspace(-7, 7, 897)  # the normal scores at which quantiles are tabulated
 MOST_INTEGERS = 1_000_000

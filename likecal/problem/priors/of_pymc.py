@@ -11,9 +11,10 @@ from scipy.special import ndtr
 
 from likecal.arrays import Array
 from likecal.errors import LikecalError
-from likecal.problem.distributions.draws import DRAW_SEED, DRAWS
-from likecal.problem.distributions.graphs import random_variables
-from likecal.problem.distributions.tabulation import (
+from likecal.problem.priors.draws import DRAW_SEED, DRAWS
+from likecal.problem.priors.graphs import random_variables
+from likecal.problem.priors.marginals import Continuous, Discrete, Marginal
+from likecal.problem.priors.tabulation import (
     MOST_INTEGERS,
     Function,
     Offered,
@@ -21,7 +22,6 @@ from likecal.problem.distributions.tabulation import (
     discrete,
     whole_numbers,
 )
-from likecal.problem.marginals import Continuous, Discrete, Marginal
 
 MASS_LEFT_OUT = 1e-4  # at most, of a discrete distribution
 SINGLE_DRAWS = 4000  # where they can only be made one at a time

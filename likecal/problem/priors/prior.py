@@ -15,9 +15,9 @@ import pandas as pd
 
 from likecal.arrays import Array, Record
 from likecal.errors import LikecalError, did_you_mean
-from likecal.problem.distributions.given import as_marginal
-from likecal.problem.distributions.of_pymc import refuse_shared_variables
-from likecal.problem.marginals import Choice, Discrete, Fixed, Marginal, Uniform, describe_marginal
+from likecal.problem.priors.given import as_marginal
+from likecal.problem.priors.marginals import Choice, Discrete, Fixed, Marginal, Uniform, describe_marginal
+from likecal.problem.priors.of_pymc import refuse_shared_variables
 
 
 class Inputs(dict[str, Any]):

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.problem.autoregression import CellLikelihoods, Chain, Laplace, laplace
+from likecal.problem.cells.autoregression import CellLikelihoods, Chain, Laplace, laplace
+from likecal.problem.cells.likelihoods import Law
 from likecal.problem.labels.times import Times
-from likecal.problem.likelihoods import Law
 
 ByCell = Callable[[Law], Array]
 

@@ -8,9 +8,9 @@ from scipy.special import ndtr
 
 from likecal.arrays import Array
 from likecal.errors import LikecalError
-from likecal.problem.distributions.draws import DRAW_SEED, DRAWS
-from likecal.problem.distributions.tabulation import Offered, continuous, discrete, whole_numbers
-from likecal.problem.marginals import Marginal, Uniform
+from likecal.problem.priors.draws import DRAW_SEED, DRAWS
+from likecal.problem.priors.marginals import Marginal, Uniform
+from likecal.problem.priors.tabulation import Offered, continuous, discrete, whole_numbers
 
 CUT = 1e-12  # the probability that is left out of each tail
 SLOW_DRAWS = 4000  # where each may need a root to be found

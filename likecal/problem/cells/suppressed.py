@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from likecal.arrays import Array
-from likecal.problem.likelihoods import Law, signed_root
+from likecal.problem.cells.likelihoods import Law, signed_root
 
 MOST_TERMS = 2000  # counts whose chances are added up for one range
 TAIL_TERMS = 200  # of an open range, where its chance is too small to take from 1

@@ -16,12 +16,12 @@ from scipy.stats import qmc
 
 from likecal.arrays import Array, Record
 from likecal.errors import LikecalError
-from likecal.problem.distributions.curve import FAR, Curve
-from likecal.problem.distributions.draws import DRAW_SEED, POINT_MASS_FIX, differ, point_mass
-from likecal.problem.distributions.graphs import on_rows, random_variables, side_by_side
-from likecal.problem.distributions.pools import Pool
 from likecal.problem.limits import MAX_INPUTS
-from likecal.problem.prior import Prior
+from likecal.problem.priors.curve import FAR, Curve
+from likecal.problem.priors.draws import DRAW_SEED, POINT_MASS_FIX, differ, point_mass
+from likecal.problem.priors.graphs import on_rows, random_variables, side_by_side
+from likecal.problem.priors.pools import Pool
+from likecal.problem.priors.prior import Prior
 
 QUADRATURE_POINTS = 2**16
 CURVE_DRAWS, MODEL_DRAWS = 4000, 12_000  # the first of the model's draws place the curve

@@ -1,1 +1,0 @@
-"""Other libraries' distributions, turned into priors and held against their own draws."""

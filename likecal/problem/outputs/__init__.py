@@ -1,0 +1,1 @@
+"""What a simulator returns, apart from the cells that have data."""
