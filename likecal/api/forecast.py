@@ -6,10 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from likecal.api.printing import printed
 from likecal.handles import Handle
 from likecal.posterior.forecasting import Outlook
 
-MOST_SHOWN = 24  # rows
+MOST_SHOWN = 10  # cells of each variant
 
 
 class Forecast(Handle[Outlook]):
@@ -61,10 +62,10 @@ class Forecast(Handle[Outlook]):
         return plots.forecast(self, outputs=outputs)
 
     def __repr__(self) -> str:
-        table = self._record.overview().to_string(float_format="{:.4g}".format, max_rows=MOST_SHOWN)
+        table = self._record.overview(MOST_SHOWN).to_string(float_format=printed)
         return "\n".join([self._record.headline, table, *(f"! {warning}" for warning in self.warnings)])
 
     def _repr_html_(self) -> str:
         items = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
-        table = self._record.overview().to_html(float_format="{:.4g}".format, max_rows=MOST_SHOWN)
+        table = self._record.overview(MOST_SHOWN).to_html(float_format=printed)
         return f"<p><b>{escape(self._record.headline)}</b></p><ul>{items}</ul>{table}"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from likecal.api.printing import printed
 from likecal.api.problem import Problem
 from likecal.errors import LikecalError, did_you_mean, whole_number
 from likecal.handles import Handle, wrapped
@@ -122,10 +123,10 @@ class Pilot(Handle[Trial]):
         )
 
     def __repr__(self) -> str:
-        return self.table.to_string(index=False, float_format="{:.4g}".format, max_rows=60) + f"\n{self._notes()}"
+        return self.table.to_string(index=False, float_format=printed, max_rows=60) + f"\n{self._notes()}"
 
     def _repr_html_(self) -> str:
-        return self.table.to_html(index=False, float_format="{:.4g}".format, max_rows=60) + f"<p>{self._notes()}</p>"
+        return self.table.to_html(index=False, float_format=printed, max_rows=60) + f"<p>{self._notes()}</p>"
 
 
 def pilot(

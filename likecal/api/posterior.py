@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from likecal.api.forecast import Forecast
+from likecal.api.printing import printed
 from likecal.api.problem import Problem
 from likecal.api.sensitivity import Sensitivity
 from likecal.arrays import Array
@@ -195,13 +196,13 @@ class Posterior(Handle[Result]):
         grid: Mapping[str, Any] | None = None,
         outputs: str | Sequence[str] = (),
     ) -> Sensitivity:
-        """How far each input and output moves under other allowances for error.
+        """How far each input and output moves under other allowances for error, or other priors.
 
         Parameters
         ----------
         scenarios : mapping, optional
-            `{name: {target: λ}}` or `{name: {target: {option: value}}}`. By default, those that were named to
-            `calibrate`; or, if none was, each target's allowance, halved and doubled.
+            `{name: {target: λ}}`, `{name: {target: {option: value}}}` or `{name: {input: prior}}`. By default, those
+            that were named to `calibrate`; or, if none was, each target's allowance, halved and doubled.
         grid : mapping, optional
             Several values of each target's λ, or of its other options. Every combination is tried.
         outputs : str or list of str
@@ -334,10 +335,10 @@ class Posterior(Handle[Result]):
         save_results(self._record, folder)
 
     def __repr__(self) -> str:
-        table = self.summary().to_string(float_format="{:.4g}".format, max_rows=40)
+        table = self.summary().to_string(float_format=printed, max_rows=40)
         return "\n".join([self._record.headline, table, *(f"! {warning}" for warning in self.warnings)])
 
     def _repr_html_(self) -> str:
         items = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
-        table = self.summary().to_html(float_format="{:.4g}".format, max_rows=40)
+        table = self.summary().to_html(float_format=printed, max_rows=40)
         return f"<p><b>{escape(self._record.headline)}</b></p><ul>{items}</ul>{table}"

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from likecal.api.printing import printed
 from likecal.handles import Handle
 from likecal.posterior.sensitivity import Comparison
 
@@ -60,8 +61,8 @@ class Sensitivity(Handle[Comparison]):
         return [f"{row.scenario!s}: {row.advice!s}" for row in self.verdicts.itertuples() if row.advice]
 
     def __repr__(self) -> str:
-        return "\n".join([self._overview().to_string(index=False, float_format="{:.4g}".format), *self._advice()])
+        return "\n".join([self._overview().to_string(index=False, float_format=printed), *self._advice()])
 
     def _repr_html_(self) -> str:
-        table = self._overview().to_html(index=False, float_format="{:.4g}".format)
+        table = self._overview().to_html(index=False, float_format=printed)
         return table + "".join(f"<p>{escape(line)}</p>" for line in self._advice())

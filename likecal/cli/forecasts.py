@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import likecal as lc
+from likecal.api.printing import printed
 from likecal.cli.flags import on_cluster, overridden, results_folder
 from likecal.cli.results import show, write_figure
 from likecal.errors import LikecalError, did_you_mean, whole_number
@@ -25,7 +26,7 @@ from likecal.problem.rereading import same_cells
 from likecal.problem.revision import aim_of
 from likecal.reporting.figures import forecast as figures
 from likecal.reporting.results import write_summary
-from likecal.reporting.tidy import Quantities, tidy_draws, tidy_summary
+from likecal.reporting.tidy import Quantities, changes, tidy_draws, tidy_summary
 from likecal.simulators.execution import Execution
 from likecal.store.reading import has_track, read_store
 from likecal.studies.simulators import BASELINE, EXECUTION_KEYS
@@ -73,7 +74,7 @@ def predict_command(options: Namespace) -> None:
     verdict = "reliable" if reliable else "NOT RELIABLE"
     print(f"Prediction, {verdict}: {options.draws:,} fresh runs of each variant, which are other outbreaks")
     summary = tidy_summary({"value": values}).drop(columns=["quantity", "draws"])
-    show(summary.to_string(index=False, float_format="{:.4g}".format, max_rows=MOST_SHOWN))
+    show(summary.to_string(index=False, float_format=printed, max_rows=MOST_SHOWN))
     for finding in findings:
         show(f"! {finding.text}")
     _say_where(results_folder(options), "predict")
@@ -126,7 +127,7 @@ def _check_data(stored: Definition, given: Definition, out: Path) -> None:
 
 def _write(out: Path, kind: str, quantities: Quantities, figure: Any, findings: list[Finding]) -> None:
     write_csv(tidy_draws(quantities), out / f"{kind}.csv")
-    write_csv(tidy_summary(quantities), out / f"{kind}_summary.csv")
+    write_csv(tidy_summary(quantities | {"change": changes(quantities["value"])}), out / f"{kind}_summary.csv")
     write_figure(figure, out / f"{kind}.png")
     warnings = [finding.text for finding in sorted(findings, key=lambda finding: not finding.blocking)]
     reliable = not any(finding.blocking for finding in findings)

@@ -24,6 +24,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: log.warning("%s", message)  # with no line of code
+            warnings.filterwarnings(
+                "ignore", category=FutureWarning, module="arviz"
+            )  # its daily notice, by way of PyMC
             getattr(import_module(f"likecal.cli.{options.module}"), f"{options.command}_command")(options)
     except BrokenPipeError:
         return 1

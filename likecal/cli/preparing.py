@@ -5,6 +5,8 @@ from argparse import Namespace
 from dataclasses import replace
 from importlib.resources import files
 
+import numpy as np
+
 import likecal as lc
 from likecal.cli.flags import overridden, results_folder
 from likecal.cli.readings import readings, traced
@@ -59,9 +61,11 @@ def check_command(options: Namespace) -> None:
     assert run.outputs
     print("\n".join(readings(problem, run.outputs)))
     others = [name for name in run.outputs if name not in problem.targets and not name.startswith(OWN)]
-    print(
-        f"A trial run fits the targets' shapes. Its log-likelihood is {log_likelihoods(problem, [run.outputs])[0]:.1f}."
+    score = log_likelihoods(problem, [run.outputs])[0]
+    harmless = " One run may well be unable to give the data, which matters only if none can." * bool(
+        np.isneginf(score)
     )
+    print(f"A trial run fits the targets' shapes. Its log-likelihood is {score:.1f}.{harmless}")
     if trial.filtered:
         print(f"{trial.filtered} run(s) before it were filtered out: they gave None or NaN.")
     if trial.alike:
@@ -75,7 +79,7 @@ def check_command(options: Namespace) -> None:
     print(
         f"It took {_duration(run.seconds)}, with any compiling. At that rate {budget:,} runs take "
         f"{_duration(run.seconds * budget / execution.workers)} on {execution.workers} worker(s), "
-        "besides likecal's own time."
+        "besides likecal's own time: a few minutes, if the model is noisy."
     )
     _check_variants(study, run, seed, execution)
     if options.pilot is not None:

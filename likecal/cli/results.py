@@ -11,17 +11,28 @@ from likecal.errors import LikecalError
 from likecal.files import atomic_path, write_csv
 from likecal.handles import unwrapped
 from likecal.problem.priors.joint import StoredJointPrior
+from likecal.reporting.results import outdate
 from likecal.store.database import store_file
 from likecal.studies.study_file import StudyFile, load_study
 
 
 def publish(result: Any, folder: Path) -> None:
     """Print a posterior or a region, with its warnings, and write its files."""
+    before = _draws_in(folder)
     try:
         show(repr(result))
     finally:  # a closed pipe must not cost the files
         result.save(folder)
+        stale = outdate(folder) if _draws_in(folder) != before else []
+    if stale:
+        print(f"These are of an earlier posterior: {', '.join(stale)}. Make them again with their own commands.")
     print(f"The results are in {folder}. Open {folder / 'report.html'}.")
+
+
+def _draws_in(folder: Path) -> bytes:
+    """The same posterior always gives the same bytes."""
+    path = folder / "posterior.csv"
+    return path.read_bytes() if path.is_file() else b""
 
 
 def show(text: str) -> None:

@@ -42,7 +42,7 @@ def _explain_spent_budget(result: Result) -> None:
         f"{result.runs_used:,} stored runs."
     )
     if result.reliable:
-        print("Those are enough, so none is needed.")
+        print("Those are enough for the posterior.")
         return
     budget = rounded_up((1 + UPDATE_SHARE) * result.runs_used)
     print(f"To add runs for the new posterior, run again with --budget {budget}.")

@@ -98,15 +98,30 @@ class Outlook:
         parts = self._parts(variant, self.reported if reports else self.values, others=not reports)
         return {name: under_labels(name, part) for name, part in parts.items()}
 
-    def overview(self) -> pd.DataFrame:
-        """A summary of the cells that have no data; or of all, if there is none such."""
-        tables = {}
-        for variant, courses in self.courses.items():
-            table = self.table.loc[variant] if self.table.index.nlevels > 1 else self.table
-            seen = [name for each in courses.horizons.values() for name in np.array(each.names)[each.seen]]
-            rest = table.loc[:, ~table.columns.isin(seen)]
-            tables[variant] = summarise(table if rest.empty else rest, np.full(len(table), 1 / len(table)))
-        return by_variant(tables, self.simulators)
+    def overview(self, most: int) -> pd.DataFrame:
+        """A summary of a few cells of each variant, and of how their other outputs differ from the first variant's."""
+        tables = {name: self.table.loc[name] if self.table.index.nlevels > 1 else self.table for name in self.courses}
+        first, *others = tables
+        shown = {name: table[self._leading(name, most)] for name, table in tables.items()}
+        for name in others:
+            cells = [cell for cell in self._other_cells(name)[:most] if cell in tables[first]]
+            shown |= {f"{name} − {first}": tables[name][cells] - tables[first][cells]} if cells else {}
+        weights = np.full(len(self.rows), 1 / len(self.rows))
+        return by_variant({name: summarise(table, weights) for name, table in shown.items()}, self.simulators)
+
+    def _leading(self, variant: Any, most: int) -> list[str]:
+        """Other outputs, and some of the targets' cells after their data; or of any, if there is nothing else."""
+        horizons = self.courses[variant].horizons.values()
+        others = self._other_cells(variant)[: most // 2]
+        cells = [name for each in horizons for name in _after_data(each)]
+        cells = cells or [each.names[cell] for each in horizons for cell in each.order if not others]
+        places = np.linspace(len(cells) - 1, 0, min(most - len(others), len(cells))).round().astype(int)
+        return [*others, *(cells[place] for place in places[::-1])]
+
+    def _other_cells(self, variant: Any) -> list[str]:
+        """Single numbers come first."""
+        others = sorted(self.courses[variant].others.items(), key=lambda item: item[1].ndim)
+        return [cell for name, each in others for cell in flat_table(name, each)]
 
     @cached_property
     def findings(self) -> list[Finding]:
@@ -161,6 +176,11 @@ def horizons_of(result: Result) -> list[Horizon]:
 def goes_beyond_data(horizon: Horizon) -> bool:
     last = sorted_rows(horizon.longer)[-1]
     return bool(horizon.longer.present[last] and not horizon.seen[last])
+
+
+def _after_data(horizon: Horizon) -> list[str]:
+    last = np.flatnonzero(horizon.seen[horizon.order]).max(initial=-1)
+    return [horizon.names[cell] for cell in horizon.order[last + 1 :]]
 
 
 def _target_table(horizon: Horizon, cells: Array) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from likecal.inference.findings import Finding
 from likecal.posterior.conditional.loosening import loose, tight
 from likecal.posterior.conditional.moving import Moved, doubts, joined, moved
 from likecal.posterior.conditional.neighbours import Neighbours
-from likecal.posterior.conditional.runs import ADD_RUNS, ConditionalRuns, Conditioning, conditioning_on
+from likecal.posterior.conditional.runs import ConditionalRuns, Conditioning, conditioning_on
 from likecal.posterior.courses import Courses, courses_of, with_left_out
 from likecal.posterior.pasts import Past, findings_of_past, past_of
 from likecal.posterior.prediction import run_variant
@@ -54,7 +54,7 @@ def draw_scenarios(result: Result, rows: Array, problems: dict[Any, Definition],
         pasts = _pasts(result.problem, lead.outputs, variants)
         found = _afresh(result, lead, variants, rows)
     elif conditioning:
-        found = _moved(conditioning, few, runs, variants, rows, ADD_RUNS)
+        found = _moved(conditioning, few, runs, variants, rows, conditioning.advice(conditioning.every.errors))
     else:
         found = _weighted(result, variants, rows)
     findings = [*found.findings, *findings_of_past(pasts), *of_failures(_made(variants))]

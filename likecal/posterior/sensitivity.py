@@ -12,7 +12,8 @@ import pandas as pd
 from likecal.errors import LikecalError
 from likecal.posterior.result import Result
 from likecal.problem.allowances import default_scenarios
-from likecal.problem.revision import revise, scenario_problems
+from likecal.problem.definition import Definition
+from likecal.problem.revision import check_scenarios, revise
 from likecal.problem.scenarios import options_of
 
 BASELINE = "baseline"
@@ -31,9 +32,8 @@ def compare(posterior: Result, scenarios: Any, grid: Any, outputs: str | Sequenc
     chosen = _chosen(posterior, scenarios, grid)
     names = [outputs] if isinstance(outputs, str) else list(outputs)
     names = names or posterior.sample.single_numbers
-    results = {BASELINE: posterior} | {
-        name: posterior.under(revise(posterior.problem, scenario)) for name, scenario in chosen.items()
-    }
+    problems = {name: _revised(posterior.problem, scenario) for name, scenario in chosen.items()}
+    results = {BASELINE: posterior} | {name: posterior.under(problem) for name, problem in problems.items()}
     baseline = _summaries(posterior, names)
     tables = []
     verdicts = []
@@ -72,16 +72,24 @@ def usual_scenarios(posterior: Result) -> dict[str, Any]:
 
 def _chosen(posterior: Result, scenarios: Any, grid: Any) -> dict[str, Any]:
     given = usual_scenarios(posterior) if scenarios is None and grid is None else scenarios or {}
-    scenario_problems(posterior.problem, given)
+    check_scenarios(given)
     chosen = {str(name): scenario for name, scenario in given.items()} | ({} if grid is None else _grid(grid))
     if not chosen:
         raise LikecalError(
-            "There is nothing to compare. Give scenarios or a grid. Bounds and log-likelihoods have no allowance for "
-            "error to vary, and one that is estimated is varied by its prior, with reweight(priors=)."
+            "There is nothing to compare, since no target has an allowance for error that could be varied or added. In "
+            'Python, a scenario may give an input another prior: sensitivity({"lower": {"INPUT": (low, high)}}).'
         )
     if BASELINE in chosen:
         raise LikecalError(f"The name {BASELINE!r} is kept for the posterior itself. Rename that scenario.")
     return chosen
+
+
+def _revised(problem: Definition, scenario: Mapping[str, Any]) -> Definition:
+    """A name that is an input's, and no target's, gives that input another prior."""
+    priors = {
+        name: new for name, new in scenario.items() if name in problem.prior.names and name not in problem.targets
+    }
+    return revise(problem, {name: new for name, new in scenario.items() if name not in priors}, priors or None)
 
 
 def _grid(grid: Any) -> dict[str, Any]:

@@ -49,11 +49,12 @@ def more_error(target: Target) -> str:
 def _variations(target: Target) -> dict[str, Record]:
     """By name, with the wider of each pair first."""
     used = allowances(target)
-    if not used:
+    given = [option for option in used if option not in target.estimated]
+    if not given:
         trial = first_allowance(target)
-        return {f"{option} added": {option: value} for option, value in trial.items()}
+        return {f"{option} added": {option: value} for option, value in trial.items() if option not in used}
     found = {}
-    for option in (option for option in used if option not in target.estimated):
+    for option in given:
         value = target.arguments()[option]
         pair = {"halved": value / 2, "doubled": np.minimum(2 * value, 1) if option == "lam" else 2 * value}
         for word in sorted(pair, reverse=option != "discrepancy"):
@@ -63,7 +64,7 @@ def _variations(target: Target) -> dict[str, Record]:
 
 
 def default_scenarios(problem: Definition) -> dict[str, Record]:
-    """Each target's allowances, halved and doubled. An estimated one is left alone, and a missing one is added."""
+    """Each target's fixed allowances, halved and doubled. A target that has none is given one."""
     together = len(problem.targets) > MOST_APART
     scenarios: dict[str, Record] = {}
     for name, target in problem.targets.items():

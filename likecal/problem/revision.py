@@ -41,12 +41,16 @@ def revise(
 
 def scenario_problems(problem: Definition, scenarios: Any) -> dict[str, Definition]:
     """The problem under each named scenario."""
+    check_scenarios(scenarios)
+    return {str(name): revise(problem, lam) for name, lam in scenarios.items()}
+
+
+def check_scenarios(scenarios: Any) -> None:
     if not isinstance(scenarios, Mapping) or not all(isinstance(lam, Mapping) for lam in scenarios.values()):
         raise LikecalError(
             'scenarios must map names to λs by target, such as {"looser": {"cases": 0.4}}, or to their options, '
             'such as {"wider": {"cases": {"dispersion": 5}}}.'
         )
-    return {str(name): revise(problem, lam) for name, lam in scenarios.items()}
 
 
 def _by_target(argument: str, given: Any, problem: Definition) -> Mapping[str, Any]:

@@ -77,9 +77,8 @@ def _value(target: Target, option: str) -> str:
 
 def _runs(posterior: Result) -> Iterator[str]:
     history = posterior.history
-    guides = dict.fromkeys(EMULATORS.get(batch.plan.notes.get("emulator", "")) for batch in history.batches)
     if posterior.runs_used:
-        placed = _joined([guide for guide in guides if guide])
+        placed = _joined(_guides(posterior))
         how = f", placed at first to fill the space and then by {placed}" * bool(placed)
         yield f"It made {counted(posterior.runs_used, 'run')} of the model{how}."
     if imported := len(history.only("import")):
@@ -93,6 +92,11 @@ def _runs(posterior: Result) -> Iterator[str]:
         yield "The runs were first made for other data, priors or allowances, and were scored again for these."
 
 
+def _guides(posterior: Result) -> list[str]:
+    kinds = dict.fromkeys(batch.plan.notes.get("emulator") for batch in posterior.history.batches)
+    return [EMULATORS[kind] for kind in kinds if kind in EMULATORS]
+
+
 def _answer(posterior: Result) -> Iterator[str]:
     if posterior.basis == "runs":
         yield (
@@ -100,7 +104,10 @@ def _answer(posterior: Result) -> Iterator[str]:
             f"{posterior.ess:,.0f} and a Pareto k of {posterior.pareto_k:.2f} (Vehtari and others, 2024)."
         )
         return
-    yield f"The posterior is that of an emulator: {EMULATORS.get(posterior.checked.kind, 'a model of the runs')}."
+    emulator = EMULATORS.get(posterior.checked.kind, "a model of the runs")
+    named = posterior.runs_used and _guides(posterior)[-1:] == [emulator]
+    which = " of that last kind" if named else f": {emulator}"
+    yield f"The posterior is that of an emulator{which}."
     yield (
         f"From refits, and from runs that each had not seen, it was estimated to be worth {posterior.ess:,.0f} "
         "independent draws. That check is likecal's own, and has not been peer reviewed."

@@ -17,6 +17,11 @@ if TYPE_CHECKING:
     from likecal.posterior.result import Result
 
 FORMAT_VERSION = 1  # of summary.json; keys may be added without raising it
+DERIVED = [
+    *(f"{kind}{end}" for kind in ("forecast", "predict") for end in (".csv", "_summary.csv", ".json", ".png")),
+    "sensitivity.csv",
+    "sensitivity.png",
+]
 
 
 def save_results(posterior: "Result", folder: PathLike) -> None:
@@ -60,6 +65,15 @@ def save_region(region: "Match", folder: PathLike) -> None:
     }
     write_summary("history match", summary, folder / "summary.json")
     write_report(region, folder / "report.html")
+
+
+def outdate(folder: Path) -> list[str]:
+    """The files that other commands made from a posterior that has since been replaced. Their verdicts now say so."""
+    for kind in "forecast", "predict":
+        if (path := folder / f"{kind}.json").is_file():
+            warning = f"This is of an earlier posterior. Run `likecal {kind}` again."
+            write_summary(kind, {"reliable": False, "warnings": [warning]}, path)
+    return [name for name in DERIVED if (folder / name).is_file()]
 
 
 def write_summary(kind: str, summary: Record, path: Path) -> None:

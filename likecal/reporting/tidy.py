@@ -37,3 +37,17 @@ def tidy_summary(quantities: Quantities) -> pd.DataFrame:
                 columns |= {f"{level:.0%}": row for level, row in zip(LEVELS, quantiles_of(numbers), strict=True)}
                 parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)
+
+
+def changes(values: dict[Any, ByOutput]) -> dict[Any, ByOutput]:
+    """Each variant's numbers less the first's, draw by draw, in the cells that both have."""
+    (_, first), *others = values.items()
+    return {
+        variant: {name: _difference(table, first[name]) for name, table in outputs.items() if name in first}
+        for variant, outputs in others
+    }
+
+
+def _difference(table: pd.DataFrame, base: pd.DataFrame) -> pd.DataFrame:
+    table, base = table.select_dtypes("number").align(base.select_dtypes("number"), join="inner", axis=1)
+    return table.astype(float) - base.astype(float)

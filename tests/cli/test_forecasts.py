@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import sys
 
@@ -107,9 +108,13 @@ def test_every_kind_of_variant_is_paired_with_the_posteriors_draws(study, capsys
     assert np.allclose(by_variant(study, kind, "cases", WEEKS[-1])[variants].astype(float), expected)
     assert np.allclose(by_variant(study, kind, "'=cost")[variants].astype(float), 2 * expected)
     assert set(by_variant(study, kind, "word").get("half", [])) == ({"'=1+1"} if kind == "predict" else set())
-    summary = pd.read_csv(study / "results" / f"{kind}_summary.csv").query('output == "\'=cost"').set_index("variant")
-    assert np.allclose(summary.loc[variants, "25%"], np.quantile(2 * expected, 0.25, axis=0))
-    assert verdict(study, kind)["reliable"] and ", reliable: 8 " in capsys.readouterr().out
+    summary = pd.read_csv(study / "results" / f"{kind}_summary.csv").query('output == "\'=cost"')
+    quartiles = summary.set_index(["quantity", "variant"])["25%"]
+    assert np.allclose(quartiles["value"][variants], np.quantile(2 * expected, 0.25, axis=0))
+    assert np.allclose(quartiles["change"][variants[1:]], np.quantile(-expected[:, 0], 0.25))
+    printed = capsys.readouterr().out
+    assert verdict(study, kind)["reliable"] and ", reliable: 8 " in printed
+    assert kind == "predict" or re.search(rf"half − baseline +=cost +{-expected[:, 0].mean():.4g} ", printed)
     assert (study / "results" / f"{kind}.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -137,8 +142,13 @@ def test_the_weekly_routine(study, capsys):
 
 
 def test_a_row_that_the_old_runs_serve_for_needs_no_more(study, capsys):
+    assert likecal("forecast", study, "--draws", 5) == likecal("run", study) == 0
+    assert verdict(study)["reliable"] and "earlier posterior" not in capsys.readouterr().out
     (study / "cases.csv").write_text(f"{TABLE}{WEEKS[5]},27\n")
-    assert likecal("run", study) == 0 and "Those are enough" in capsys.readouterr().out
+    assert likecal("run", study) == 0
+    printed = capsys.readouterr().out
+    assert "Those are enough" in printed and "earlier posterior: forecast.csv," in printed
+    assert not verdict(study)["reliable"] and "earlier posterior" in verdict(study)["warnings"][0]
 
 
 def test_the_baseline_is_run_only_once_the_stored_runs_are_out_of_date(study, capsys):

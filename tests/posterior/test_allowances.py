@@ -38,7 +38,8 @@ TARGETS = {
     "such as discrepancy=0.1": (lc.Survival(3, 10, expected=True), {"discrepancy added": 0.1}),
     "such as discrepancy=2": (lc.Normal(3, 2), {"discrepancy added": 2}),
     "such as dispersion=10": (lc.Multinomial([3, 7], expected=True), {"dispersion added": 10}),
-    "a wider prior for 'k'": (lc.Poisson(3, lam="k"), {}),
+    "a wider prior for 'k'": (lc.NegativeBinomial(3, "k"), {"discrepancy added": 0.1}),
+    "a wider prior for 's'": (lc.Poisson(3, expected=True, discrepancy="s"), {}),
     "": (lc.Interval(0, 1), {}),
 }
 
@@ -46,7 +47,7 @@ TARGETS = {
 @pytest.mark.parametrize("advice", TARGETS)
 def test_each_kind_is_advised_and_varied_by_what_it_accepts(advice):
     target, values = TARGETS[advice]
-    problem = define(None, PRIORS, {"y": target})
+    problem = define(None, PRIORS | {"s": (0, 1)}, {"y": target})
     found = {}
     for name, scenario in default_scenarios(problem).items():
         (option,) = scenario["y"]

@@ -22,6 +22,8 @@ def test_new_priors_observations_and_a_source_left_out(posterior):
     tilted = grid.exact(log_prior=lambda force, reach: prior.logpdf(reach))
     assert grid.worst_departure(posterior, tilted) > 4
     grid.assert_matches(posterior.reweight(priors={"reach": prior}), tilted)
+    rows = posterior.sensitivity({"tilted": {"reach": prior}}).table.query("scenario == 'tilted'").set_index("quantity")
+    assert rows.loc["reach", "mean"] == posterior.reweight(priors={"reach": prior}).summary().loc["reach", "mean"]
     grid.assert_matches(posterior.reweight(observed={"positive": observed}), grid.exact(observed=observed))
     grid.assert_matches(posterior.reweight(without="severity"), grid.exact(severity=None))
 

@@ -140,7 +140,8 @@ def doubts(errors: pd.Series, advice: str) -> Iterator[Finding]:
         worst = failed.iloc[np.sort(np.argsort(-failed.to_numpy(), kind="stable")[:NAMED])]
         cells = ", ".join(map(repr, worst.index)) + (f" and {len(failed) - NAMED} more" if len(failed) > NAMED else "")
         yield Finding(
-            f"The outputs given the data fail their check in {cells}. Those may be out by up to {failed.max():.1g} of "
-            f"their standard deviations, since too few runs follow a course like the data's. {advice}",
+            f"The outputs given the data fail their check in {cells}. Those may be out by {failed.max():.2f} of "
+            f"their standard deviations, where {MOST_ERROR} is allowed, since too few runs follow a course like the "
+            f"data's.{' The other cells pass.' * (len(failed) < len(errors))} {advice}",
             blocking=True,
         )

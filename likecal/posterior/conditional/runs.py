@@ -13,9 +13,9 @@ from likecal.arrays import Array, Outputs
 from likecal.errors import LikecalError
 from likecal.history import History
 from likecal.inference.estimates.checked import Checked
-from likecal.inference.findings import MORE_RUNS, Finding
+from likecal.inference.findings import MORE_RUNS, Finding, rounded_up
 from likecal.posterior.conditional.loosening import loose, target_columns, tight
-from likecal.posterior.conditional.moving import Moved, doubts, joined, moved
+from likecal.posterior.conditional.moving import MOST_ERROR, Moved, doubts, joined, moved
 from likecal.posterior.conditional.neighbours import Neighbours, neighbours_of
 from likecal.posterior.courses import MOST_VALUES, Courses, courses_of, with_left_out
 from likecal.posterior.weighted_runs import WeightedRuns
@@ -23,7 +23,6 @@ from likecal.problem.definition import Definition
 from likecal.problem.horizon import Horizon
 from likecal.problem.target import cell_names
 
-ADD_RUNS = f"More runs would help: {MORE_RUNS}."
 FEWEST_WITHIN = 0.1  # of the draws lie within hard bounds; with fewer, those are missed, and that must show
 
 
@@ -88,6 +87,11 @@ class Conditioning:
             return self.past.errors[target_columns(self._own_cells.horizons[name])]
         return self.every.errors[cell_names(name, self.runs.others[name].shape[1:])]
 
+    def advice(self, errors: pd.Series) -> str:
+        """An error falls about as the root of the runs. This leaves half as much again to spare."""
+        growth = np.clip(np.nan_to_num(1.5 * (errors.max() / MOST_ERROR) ** 2), 1.5, 5)
+        return f"Add about {rounded_up((growth - 1) * len(self.history)):,} more runs: {MORE_RUNS}."
+
 
 class _Draw(Mapping[str, Array]):
     """One draw's outputs."""
@@ -126,7 +130,10 @@ class ConditionalRuns(WeightedRuns):
         return super().values(name, definer)
 
     def doubts(self, names: Sequence[str]) -> list[Finding]:
-        return list(doubts(pd.concat([self.conditioning.errors(name) for name in names]), ADD_RUNS)) if names else []
+        if not names:
+            return []
+        errors = pd.concat([self.conditioning.errors(name) for name in names])
+        return list(doubts(errors, self.conditioning.advice(errors)))
 
 
 def conditioning_on(

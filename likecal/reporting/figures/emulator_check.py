@@ -62,6 +62,7 @@ def emulator_check(posterior: Result, *, inputs: Names = None) -> "Figure":
     about = (
         f"About {check.near_runs:,.0f} held-out runs near the data in each cell. If the emulator is right, scores "
         f"have mean 0 and spread 1, mostly within the grey. A red cell matters only if it moves the posterior. "
+        f"Lines are ± 2 standard errors, so one in twenty misses 0 by chance. "
         f"Error: {number(check.noise_error, 1)} posterior sd from refitting, and {number(check.bias_error, 1)} from "
         f"shifts beyond chance, so the ESS is {posterior.checked.ess:,.0f}."
     )

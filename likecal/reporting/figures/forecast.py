@@ -150,7 +150,7 @@ def _series(axes: "Axes", fan: Fan, variant: Any, across: int) -> dict[str, Any]
     if fan.target and not fan.times.dated:
         axes.set_xlabel(short(fan.target.cells.heading))
     letters = 90 // across
-    named = f": {short(str(variant), letters // 2)}" * (len(variants) > 1)
+    named = f": {short(str(variant), max(letters // 2, letters - len(fan.name) - 2))}" * (len(variants) > 1)
     axes.set_title(short(fan.name, letters - len(named)) + named)
     return key
 

@@ -1,5 +1,6 @@
 """Figures of the posterior of the inputs."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -100,12 +101,19 @@ def _histogram(axes: "Axes", each: Input, scale: Scale, ess: float) -> Any:
     """Bins are 2.5 sd / ∛ESS wide, so that a small effective sample does not look detailed."""
     positions = np.clip(scale.position(each.values), 0, 1)
     sd = np.sqrt(each.weights @ (positions - each.weights @ positions) ** 2)
-    edges = scale.edges(int(np.clip(max(ess, 10) ** (1 / 3) / (2.5 * sd + 1e-3), 12, 100)))
+    edges = _within_prior(scale, each).edges(int(np.clip(max(ess, 10) ** (1 / 3) / (2.5 * sd + 1e-3), 12, 100)))
     density = np.histogram(each.values, edges, weights=each.weights)[0] / np.diff(scale.position(edges))
     if each.choices:  # which would otherwise run together as one block
         gap = 12 / len(each.choices)  # points
         axes.vlines(edges[1:-1], 0, 1, transform=axes.get_xaxis_transform(), color="white", linewidth=gap, zorder=2.4)
     return axes.stairs(density, edges, fill=True, color=BLUE, alpha=0.8, linewidth=0)
+
+
+def _within_prior(scale: Scale, each: Input) -> Scale:
+    """A bin across a bound would look low, just where the mass may pile up."""
+    low = max(scale.low, min(each.prior[0], each.values.min()))
+    high = min(scale.high, max(each.prior[-1], each.values.max()))
+    return scale if each.whole or each.choices or low >= high else replace(scale, low=low, high=high)
 
 
 @plot_of(Result)

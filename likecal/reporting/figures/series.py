@@ -1,4 +1,4 @@
-"""A target whose cells run over time, drawn as a band with a few runs."""
+"""A target whose cells run over time, drawn as bars, a band and a few runs."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 LEAST_DATES, LEAST_NUMBERS = 5, 12  # cells, for a target to be drawn as a series
 PATHS = 5
+BAR_WIDTH = 0.7  # of the usual step. Each bar is centred on its datum, so as a ribbon they would pass for a prediction
 ALLOWED, ALL_ERROR = "#CFE6F5", "all error allowed"
 
 
@@ -27,13 +28,19 @@ def series_times(target: Target) -> Times | None:
 
 def series_panel(axes: "Axes", target: Target, times: Times, table: pd.DataFrame, paths: Array) -> dict[str, Any]:
     """`table` has a row for every cell, and `paths` a row for each of a few runs. Returns the key."""
+    from matplotlib.collections import PolyCollection
+
     order = np.argsort(times.points)
     order = order[target.present[order]]
     x, table = along_axis(times)[order], table.iloc[order]
     least, most = (end[order] for end in target.span)
     ends = target.bar_ends(order, table["discrepancy"].to_numpy())
     scale = Scale.around(np.r_[ends.ravel(), table["low"], table["high"]])
-    allowed = axes.fill_between(x, *np.clip(ends, scale.low, scale.high), color=ALLOWED, linewidth=0)
+    low, high = np.clip(ends, scale.low, scale.high)
+    half = BAR_WIDTH / 2 * np.median(np.diff(x))
+    corners = [(x - half, low), (x + half, low), (x + half, high), (x - half, high)]
+    allowed = PolyCollection(list(np.transpose(corners, (2, 0, 1))), facecolors=ALLOWED, linewidths=0)
+    axes.add_collection(allowed)
     band = axes.fill_between(x, table["low"], table["high"], color=RED, alpha=0.3, linewidth=0)
     lines = axes.plot(x, paths[:PATHS, order].T, color=RED, linewidth=0.6, alpha=0.8)
     size = 4.0 if len(x) <= 40 else 2.5

@@ -139,7 +139,7 @@ def _draw(
                 bars = {label: Patch(color=colour) for label, colour, _ in reversed(BARS.values())}
                 key |= {"observed": seen, **bars, simulated: drawn}
             axes.set_title(_title(name, target, name in poor, span), color=RED if name in poor else INK)
-    if any(series) and not all(series):  # the band has the outer bar's colour and meaning
+    if any(series) and not all(series):  # a series has the outer bar alone
         outer = BARS["discrepancy"][0]
         key = {f"{outer}: {ALL_ERROR}" if label == outer else label: key[label] for label in key if label != ALL_ERROR}
     return figure, note, key
