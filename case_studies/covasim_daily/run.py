@@ -13,7 +13,7 @@ import likecal as lc
 
 PRIORS = {"beta": (0.01, 0.025), "lockdown": (0.2, 1), "testing": (0.03, 0.25), "fatality": (0.5, 4)}
 TRUTH = {"beta": 0.017, "lockdown": 0.5, "testing": 0.1, "fatality": 2.0}
-STAGES = (1, 500), (0.25, 1000), (0.25, 2000)  # pseudo-counts and budgets
+STAGES = (1, 500), (0.25, 1000)  # pseudo-counts and budgets
 FRESH_RUNS = 60
 
 

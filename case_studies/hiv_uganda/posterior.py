@@ -12,7 +12,7 @@ FRESH_RUNS = 300
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--budget", type=int, default=24_000)
+    parser.add_argument("--budget", type=int, default=12_000)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--out", type=Path, default=Path("results/hiv_uganda"))
     args = parser.parse_args()
