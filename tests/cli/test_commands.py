@@ -65,7 +65,9 @@ def test_the_starter_study_checks_and_gives_a_reliable_posterior(tmp_path, capsy
     assert likecal("forecast", tmp_path / "s", "--out", tmp_path / "o", "--draws", 1000) == 0
     assert "Forecast, reliable" in capsys.readouterr().out
     rows = pd.read_csv(tmp_path / "o" / "forecast_summary.csv")
-    infected = rows[rows["output"] == "infected"].set_index("variant")
+    total = rows[rows["output"] == "infected"].set_index("variant")
+    infected, change = (total[total["quantity"] == each] for each in ("value", "change"))
+    assert list(change.index) == ["isolation"] and change.loc["isolation", "95%"] < 0
     assert infected.loc["isolation", "95%"] < infected.loc["baseline", "5%"] and rows["cell"].max() == 21
     assert likecal("predict", tmp_path / "s", "--out", tmp_path / "o", "--draws", 3) == 0
     assert pd.read_csv(tmp_path / "o" / "predict.csv")["cell"].max() == 21

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import likecal as lc
+from likecal.handles import unwrapped
 from likecal.numerics.ridge import Ridge
 from likecal.posterior.conditional import moving
 from likecal.reporting import facts
@@ -155,8 +156,9 @@ def test_a_forecast_that_is_made_to_be_wrong_fails_its_check(monkeypatch):
     forecast = posterior.forecast()
     assert forecast.table["y[8]"].std() > 1.5 * np.sqrt(exact()[1][7, 7])
     assert not forecast.reliable and any("fail their check" in warning for warning in forecast.warnings)
+    worst = unwrapped(posterior).sample.conditioning.every.errors.idxmax().partition("[")[0]
     with pytest.warns(UserWarning, match="fail their check"):
-        assert not posterior.summary("y").attrs["reliable"]
+        assert not posterior.summary(worst).attrs["reliable"]
 
 
 def test_an_unreliable_posterior_has_no_reliable_forecast():
@@ -243,6 +245,4 @@ def test_a_fixed_cost_adds_and_a_fixed_share_scales_even_from_few_runs():
 
     variants = {"none": priced, "fee": partial(priced, fee=5), "half": partial(priced, share=0.5)}
     cost = noisy().forecast(variants, draws=40).table["cost"].unstack("variant")
-    assert np.allclose(cost["fee"] - cost["none"], 5, rtol=0.01) and np.allclose(
-        cost["half"] / cost["none"], 0.5, rtol=0.01
-    )
+    assert np.allclose(cost["fee"] - cost["none"], 5) and np.allclose(cost["half"] / cost["none"], 0.5)

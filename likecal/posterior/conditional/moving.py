@@ -18,6 +18,7 @@ from likecal.posterior.conditional.scale import FLOORS, Scale, scale_of
 BLOCK = 256  # cells that are fitted together. Only the first block has a network, which bounds the cost
 MOST_ERROR = 0.3  # of a cell's draws, in their own standard deviations
 NAMED = 4  # cells
+FEWEST_ON_A_LINE = 10  # distinct values, since a few small counts can line up by chance
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,8 +56,8 @@ def moved(neighbours: Neighbours, runs: pd.DataFrame, purpose: str, base: Moved 
     for cell in np.flatnonzero(twins >= 0):
         assert base is not None
         pairs[cell] = pair = base.runs.iloc[:, twins[cell]].to_numpy(), base.draws.iloc[:, twins[cell]].to_numpy()
-        if _same(values[:, cell], pair[0]):
-            draws[:, cell] = pair[1]
+        if (exact := _following(values[:, cell], *pair)) is not None:
+            draws[:, cell] = exact
             varying[cell] = False
     cells = np.flatnonzero(varying)
     for start in range(0, len(cells), BLOCK):
@@ -70,6 +71,18 @@ def moved(neighbours: Neighbours, runs: pd.DataFrame, purpose: str, base: Moved 
 
 def _same(first: Array, second: Array) -> Array:
     return np.asarray(np.isclose(first, second, rtol=1e-12, atol=0, equal_nan=True).all(0))
+
+
+def _following(own: Array, runs: Array, draws: Array) -> Array | None:
+    """A cell that is a + b × its base in all their `runs`, as a price is, is so in their `draws` too."""
+    if _same(own, runs):
+        return draws
+    if not np.isfinite([own, runs]).all() or len(np.unique(runs)) < FEWEST_ON_A_LINE or not np.ptp(own):
+        return None
+    line = np.polynomial.Polynomial.fit(runs, own, 1)
+    if np.abs(line(runs) - own).max() > 1e-9 * np.ptp(own):
+        return None
+    return np.asarray(np.round(line(draws)) if (own == np.round(own)).all() else line(draws))
 
 
 def _block(
