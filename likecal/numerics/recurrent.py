@@ -19,9 +19,17 @@ from likecal.arrays import Array
 Parameters = dict[str, Array]
 BY_CELL = "smooth", "own"  # the parameters of A that are not shared
 
-WIDTH, STATE = 40, 24  # of e and u, and of h
 OWN_SCALE = 0.15  # a cell's own part of A learns this slowly, since it has only that cell's examples
 SLOPE_SCALE = 0.4  # and slopes in the inputs differ between cells less readily than biases do
+
+
+@dataclass(frozen=True, kw_only=True)
+class Size:
+    width: int  # of e and u
+    state: int  # of h
+
+
+FULL, SMALL = Size(width=40, state=24), Size(width=14, state=8)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,30 +55,37 @@ class Layout:
         return np.concatenate([np.arange(before.start, before.stop) for _, before in self.steps])
 
 
-def initial(layout: Layout, inputs: int, features: int, start: Array, rng: np.random.Generator) -> Parameters:
+def initial(
+    layout: Layout, inputs: int, features: int, start: Array, rng: np.random.Generator, size: Size = FULL
+) -> Parameters:
     """The outputs begin near `start`. The last feature must be the constant 1."""
+    width, state = size.width, size.state
 
     def random(rows: int, columns: int, gain: float = 1.0) -> Array:
         return rng.normal(0, gain / np.sqrt(rows), (rows, columns))
 
     parameters = {
-        "first": random(inputs + features, WIDTH, 0.7),
-        "smooth": np.zeros((layout.smooth.shape[1], (inputs + 1) * WIDTH)),
-        "own": np.zeros((len(layout.smooth), (inputs + 1) * WIDTH)),
-        "into": random(WIDTH + 1, 2 * STATE),
-        "again": random(STATE, 2 * STATE, 0.5),
-        "second": random(WIDTH + STATE + 1, WIDTH),
-        "last": random(WIDTH + STATE + inputs + features, len(start), 0.03),
+        "first": random(inputs + features, width, 0.7),
+        "smooth": np.zeros((layout.smooth.shape[1], (inputs + 1) * width)),
+        "own": np.zeros((len(layout.smooth), (inputs + 1) * width)),
+        "into": random(width + 1, 2 * state),
+        "again": random(state, 2 * state, 0.5),
+        "second": random(width + state + 1, width),
+        "last": random(width + state + inputs + features, len(start), 0.03),
     }
-    parameters["into"][-1, :STATE] = np.linspace(-1.2, 1, STATE)  # memories of about one cell to a dozen
+    parameters["into"][-1, :state] = np.linspace(-1.2, 1, state)  # memories of about one cell to a dozen
     parameters["last"][-1] = start
     return {name: value.astype(np.float32) for name, value in parameters.items()}
+
+
+def _sizes(parameters: Parameters) -> tuple[int, int]:
+    return parameters["second"].shape[1], len(parameters["again"])
 
 
 def shrink(parameters: Parameters, shared: float, by_cell: float) -> None:
     """Weight decay, by these factors. It spares the direct path from x and f, so a linear rule is left unbiased."""
     for name, value in parameters.items():
-        value[: WIDTH + STATE if name == "last" else None] *= by_cell if name in BY_CELL else shared
+        value[: sum(_sizes(parameters)) if name == "last" else None] *= by_cell if name in BY_CELL else shared
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -80,7 +95,7 @@ class Pass:
     x: Array
     features: Array
     first: "Silu"
-    gates: Array  # g and the tanh: (2, cells, cases, STATE)
+    gates: Array  # g and the tanh: (2, cells, cases, state)
     states: Array  # h, and then the zeros
     second: "Silu"
     outputs: Array  # (outputs, cells, cases)
@@ -90,18 +105,19 @@ def forward(parameters: Parameters, layout: Layout, x: Array, features: Array) -
     """`x` is (cases, inputs). `features` may have one case, which then serves them all."""
     inputs = x.shape[1]
     cells = len(features)
+    width, state = _sizes(parameters)
     into, second, last = parameters["into"], parameters["second"], parameters["last"]
     embedded = with_one(x) @ _by_cell(parameters, layout, inputs)
     embedded += _times(features, parameters["first"][inputs:])
     first = Silu(embedded)
-    gates = (_flat(first.values) @ _halves(into[:-1])).reshape(2, cells, len(x), STATE)
+    gates = (_flat(first.values) @ _halves(into[:-1])).reshape(2, cells, len(x), state)
     gates += _halves(into[-1:])[:, None]
     states = _recur(gates, _halves(parameters["again"]), layout)
-    mixed = _times(first.values, second[:WIDTH])
-    mixed += _times(states[:cells], second[WIDTH:-1])
+    mixed = _times(first.values, second[:width])
+    mixed += _times(states[:cells], second[width:-1])
     mixed += second[-1]
     hidden = Silu(mixed)
-    by_hidden, by_state, by_inputs, by_features = np.split(last, np.cumsum([WIDTH, STATE, inputs]))
+    by_hidden, by_state, by_inputs, by_features = np.split(last, np.cumsum([width, state, inputs]))
     outputs = _times(hidden.values, by_hidden) + _times(states[:cells], by_state)
     outputs += x @ by_inputs + _times(features, by_features)
     outputs = np.moveaxis(outputs, 2, 0)
@@ -111,14 +127,15 @@ def forward(parameters: Parameters, layout: Layout, x: Array, features: Array) -
 def backward(parameters: Parameters, layout: Layout, done: Pass, slopes: Array) -> Parameters:
     """The gradient of a loss in the parameters, from its `slopes` in the outputs."""
     into, second, last = parameters["into"], parameters["second"], parameters["last"]
+    width, state = _sizes(parameters)
     slopes = np.ascontiguousarray(np.moveaxis(slopes, 0, 2), np.float32)
     embedded = done.first.values
     states = done.states[: len(embedded)]
-    by_mixed = done.second.pulled(_times(slopes, last[:WIDTH].T))
-    by_states = _times(by_mixed, second[WIDTH:-1].T) + _times(slopes, last[WIDTH : WIDTH + STATE].T)
+    by_mixed = done.second.pulled(_times(slopes, last[:width].T))
+    by_states = _times(by_mixed, second[width:-1].T) + _times(slopes, last[width : width + state].T)
     before = done.states[layout.previous]
     by_gates = _recur_back(done.gates, before, by_states, _halves(parameters["again"]), layout)
-    by_embedded = _times(by_mixed, second[:WIDTH].T)
+    by_embedded = _times(by_mixed, second[:width].T)
     for part, weights in zip(by_gates, _halves(into[:-1]), strict=True):
         by_embedded += _times(part, weights.T)
     by_embedded = done.first.pulled(by_embedded)
@@ -143,20 +160,20 @@ def _slope_scales(inputs: int) -> Array:
 
 
 def _by_cell(parameters: Parameters, layout: Layout, inputs: int) -> Array:
-    """A, with a last row of biases: (cells, inputs + 1, WIDTH)."""
+    """A, with a last row of biases: (cells, inputs + 1, width)."""
     weights = layout.smooth @ parameters["smooth"] + OWN_SCALE * parameters["own"]
-    weights = weights.reshape(len(weights), inputs + 1, WIDTH) * _slope_scales(inputs)
+    weights = weights.reshape(len(weights), inputs + 1, -1) * _slope_scales(inputs)
     weights[:, :-1] += parameters["first"][:inputs]
     return weights
 
 
 def _recur(gates: Array, weights: Array, layout: Layout) -> Array:
     """The states. `gates` come as their part from e, and are finished in place, with σ(2a) = (1 + tanh a) / 2."""
-    _, cells, cases, _ = gates.shape
-    states = np.zeros((cells + layout.counts[0], cases, STATE), gates.dtype)
+    _, cells, cases, state = gates.shape
+    states = np.zeros((cells + layout.counts[0], cases, state), gates.dtype)
     for now, before in layout.steps:
         both, old, new = gates[:, now], states[before], states[now]
-        both += (old.reshape(-1, STATE) @ weights).reshape(both.shape)
+        both += (old.reshape(-1, state) @ weights).reshape(both.shape)
         np.tanh(both, out=both)
         gate = both[0]
         gate *= 0.5
@@ -177,7 +194,7 @@ def _recur_back(gates: Array, before: Array, by_states: Array, weights: Array, l
         both, slope = by_gates[:, now], by_states[now]
         both *= slope
         if now.start:
-            through = (both.reshape(2, -1, STATE) @ transposed).reshape(both.shape)
+            through = (both.reshape(2, -1, gate.shape[-1]) @ transposed).reshape(both.shape)
             by_states[earlier] += slope * kept[now] + through[0] + through[1]
     return by_gates
 
@@ -204,7 +221,7 @@ def with_one(x: Array) -> Array:
 
 
 def _halves(weights: Array) -> Array:
-    return np.stack([weights[:, :STATE], weights[:, STATE:]])
+    return np.stack(np.hsplit(weights, 2))
 
 
 def _flat(values: Array) -> Array:

@@ -13,7 +13,7 @@ from likecal.inference.memory import recalled
 from likecal.inference.study import Study
 from likecal.inference.surrogates.check import CheckResult, equivalent_draws
 from likecal.inference.surrogates.model import Model, wrapped_surrogate
-from likecal.inference.surrogates.protocol import Method, Moment
+from likecal.inference.surrogates.protocol import CheckableSurrogate, Method, Moment
 from likecal.numerics.sampling.draws import Sampler
 from likecal.numerics.sampling.resampling import stratified
 from likecal.seeds import generator
@@ -115,13 +115,20 @@ def fit_checked(cases: Cases, study: Study) -> Fitted:
 def _fit(method: Method, cases: Cases, study: Study, rng: np.random.Generator) -> Fitted:
     assert method.fit_to_check is not None
     surrogate = method.fit_to_check(cases, study.settings, recalled(cases.history).get(method.name, {}), rng)
+    fitted = _checked(surrogate, method.name, cases, study, rng)
+    hopeless = fitted.checked.cover < 1 or any(remark.blocking for remark in fitted.checked.remarks)
+    simpler = None if hopeless else surrogate.simplified(fitted.checked.check.noise_error, rng)
+    return fitted if simpler is None else _checked(simpler, method.name, cases, study, rng)
+
+
+def _checked(surrogate: CheckableSurrogate, kind: str, cases: Cases, study: Study, rng: np.random.Generator) -> Fitted:
     model = wrapped_surrogate(surrogate, cases)
     sampler = surrogate.sampler(model.density(Moment.LOG_MEAN), study.settings.sampler, rng)
     draws = sampler(DRAWS, rng)
     cube = stratified(draws.cube, DRAWS, rng)
     assessment = surrogate.assess(cube, rng)
     checked = Checked(
-        kind=method.name,
+        kind=kind,
         cube=cube,
         inputs=cases.problem.prior.to_inputs(cube),
         chains=draws.chains,

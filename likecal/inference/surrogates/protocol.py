@@ -66,6 +66,10 @@ class CheckableSurrogate(Surrogate):
     def assess(self, draws: Array, rng: np.random.Generator) -> Assessment:
         """How far its posterior, which `draws` are from, may be out, by runs that it was not fitted to."""
 
+    def simplified(self, noise_error: float, rng: np.random.Generator) -> "CheckableSurrogate | None":
+        """One that is less flexible and predicts held-out runs better, if such an error makes it worth seeking."""
+        return None
+
     def sampler(self, posterior: Density, name: str, rng: np.random.Generator) -> Sampler:
         """`posterior` has the prior and the chance of failure in it, and `name` is the user's `sampler`."""
         return sampler_of(posterior, name, rng)

@@ -14,6 +14,7 @@ from likecal.numerics.recurrent import Parameters, forward
 # Runs well outside the posterior still show the dynamics, so at the widest an example's weight halves only at this many
 # times the focus's squared reach. It never falls to nothing.
 WIDEST, LEAST_WEIGHT = 8.0, 0.02
+NEAR = 2.0  # the same, for the examples by which two ensembles are compared
 HELD_SHARE = 0.25  # of the examples lie within the focus, which is widened if they do not
 # The whitened inputs enter small, so that the network is nearly linear in them unless the runs insist. Otherwise it
 # tells the runs apart by their inputs, and learns their noise. Their scale is length × √(runs / this), within limits.
@@ -21,6 +22,7 @@ INPUT_SCALES, RUNS_AT_FULL_SCALE = (0.12, 0.5), 100_000
 USUAL_CELLS, LONGEST = 40, 4.0  # a run of more cells teaches more, in proportion, up to so many times
 INPUT_REACH = 3.0  # standard deviations, beyond which they grow only as logarithms
 SCALING_SETS = 1000  # data sets, which fix each cell's typical value and spread well enough
+COMPARED_SETS = 4000  # for each network, so that the runs and not their data limit a comparison
 EVALUATED_AT_ONCE = 6000  # cells, so that they stay in the processor's cache
 
 
@@ -91,3 +93,19 @@ class Ensemble:
     def log_factors(self, x: Array) -> Array:
         """(networks, cells, points)."""
         return np.array([self.encoding.log_factors(network, x) for network in self.networks])
+
+    def predicts_better_than(self, other: "Ensemble", rng: np.random.Generator) -> bool:
+        """By the log density of data from runs that each network left out. Both have the same encoding and folds."""
+        encoding = self.encoding
+        gain = 0.0
+        for place, pair in enumerate(zip(self.networks, other.networks, strict=True)):
+            unseen = np.flatnonzero(self.fold == place)
+            if not len(unseen):
+                continue
+            rows = rng.choice(unseen, COMPARED_SETS, p=chances(encoding.ratio[unseen], NEAR))
+            data = encoding.examples.draw(rows, rng)
+            features = encoding.features(data)
+            outputs = (encoding.outputs(network, encoding.examples.x[rows], features) for network in pair)
+            own, others = (encoding.features.mixtures.log_densities(each, data) for each in outputs)
+            gain += (own - others).sum()
+        return gain > 0

@@ -7,14 +7,17 @@ import numpy as np
 
 from likecal.arrays import Array, Record
 from likecal.inference.cases import Cases
+from likecal.inference.findings import RELIABLE_ESS
 from likecal.inference.settings import Settings
+from likecal.inference.surrogates.check import equivalent_draws
 from likecal.inference.surrogates.model import wrapped_surrogate
-from likecal.inference.surrogates.noise.assessment import assess
+from likecal.inference.surrogates.noise.assessment import MOST_DRAWS_A_RUN, assess
 from likecal.inference.surrogates.noise.data import Examples, examples_of
-from likecal.inference.surrogates.noise.emulator import WIDEST, Ensemble, encoding_for
+from likecal.inference.surrogates.noise.emulator import WIDEST, Encoding, Ensemble, encoding_for
 from likecal.inference.surrogates.noise.training import train
 from likecal.inference.surrogates.protocol import Assessment, CheckableSurrogate, Method, Moment
 from likecal.numerics.focus import Focus, focus_on
+from likecal.numerics.recurrent import FULL, SMALL, Size
 from likecal.numerics.sampling.draws import Draws, Sampler, corrected, sampler_of
 from likecal.numerics.sampling.moves import Density
 
@@ -28,6 +31,9 @@ SHORT, MOST_FOR_SHORT = 48, 1.6  # with fewer cells a step teaches and costs les
 # What differs between cells, such as the day of a lockdown, takes steps to learn however few the runs are. But more
 # than this many a run would learn their noise.
 STEPS_A_CELL, MOST_STEPS_A_RUN = 20, 2.25
+# Small networks are tried where the full ones' spread is worth fewer draws than this, and than this share of the most
+# that the runs could be worth. Elsewhere they have little to gain, for half as much time again.
+AGREED_DRAWS, AGREED_SHARE = 2 * RELIABLE_ESS, 0.5
 LEAST_INDEPENDENT = 0.05  # of the draws; with fewer, they and not the networks would limit the ESS
 BEST_SHARE = 0.3  # of the runs, by their fit, give the first focus
 
@@ -46,6 +52,15 @@ class NoiseSurrogate(CheckableSurrogate):
 
     def assess(self, draws: Array, rng: np.random.Generator) -> Assessment:
         return assess(self.ensemble, self.cases, self._placed(draws), rng)
+
+    def simplified(self, noise_error: float, rng: np.random.Generator) -> "NoiseSurrogate | None":
+        """A short series may have too few cells for the full networks, which then learn its luck, and disagree."""
+        encoding, fold = self.ensemble.encoding, self.ensemble.fold
+        enough = min(AGREED_DRAWS, AGREED_SHARE * MOST_DRAWS_A_RUN * len(fold))
+        if len(encoding.unpacked) >= SHORT or equivalent_draws(noise_error, np.inf) >= enough:
+            return None
+        small = _ensemble(encoding, fold, WIDTHS, 1.0, SMALL, rng)
+        return replace(self, ensemble=small) if small.predicts_better_than(self.ensemble, rng) else None
 
     def sampler(self, posterior: Density, name: str, rng: np.random.Generator) -> Sampler:
         """The chains run on one network, and their draws are resampled for the mean of all, at a third of the cost.
@@ -80,20 +95,26 @@ def _steps(runs: int, cells: int) -> float:
     return float(np.clip(STEPS_A_CELL * cells, by_runs, MOST_STEPS_A_RUN * runs))
 
 
+def _ensemble(
+    encoding: Encoding, fold: Array, widths: Sequence[float], effort: float, size: Size, rng: np.random.Generator
+) -> Ensemble:
+    steps = effort * _steps(len(fold), len(encoding.unpacked))
+    networks = [
+        train(encoding, np.flatnonzero((fold != place) | (len(widths) == 1)), steps, width, size, rng)
+        for place, width in enumerate(widths)
+    ]
+    return Ensemble(encoding=encoding, networks=networks, fold=fold)
+
+
 def _trained(
     cases: Cases, memory: Record, widths: Sequence[float], effort: float, rng: np.random.Generator
 ) -> NoiseSurrogate:
     examples = examples_of(cases.problem, cases.history)
     encoding = encoding_for(examples, Focus(**memory) if memory else _first_focus(examples), rng)
-    steps = effort * _steps(len(examples.x), len(encoding.unpacked))
     fold = (rng.permutation(examples.points.max() + 1) % len(widths))[examples.points]  # replicates stay together
-    networks = [
-        train(encoding, np.flatnonzero((fold != place) | (len(widths) == 1)), steps, width, rng)
-        for place, width in enumerate(widths)
-    ]
     return NoiseSurrogate(
         cases=cases,
-        ensemble=Ensemble(encoding=encoding, networks=networks, fold=fold),
+        ensemble=_ensemble(encoding, fold, widths, effort, FULL, rng),
         ess_per_run=cases.noise.ess_per_run if cases.noise else 1.0,
         costly=True,
     )

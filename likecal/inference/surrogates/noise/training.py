@@ -9,7 +9,7 @@ from likecal.inference.surrogates.noise.data import Data
 from likecal.inference.surrogates.noise.emulator import WIDEST, Encoding, chances
 from likecal.inference.surrogates.noise.mixtures import START
 from likecal.numerics.optimisers import Adam, Soap
-from likecal.numerics.recurrent import BY_CELL, Parameters, backward, forward, initial, shrink
+from likecal.numerics.recurrent import BY_CELL, Parameters, Size, backward, forward, initial, shrink
 
 BATCH, BATCH_CELLS = 32, 4096  # data sets in a step; or fewer, if they would have more cells than this
 FEWEST_STEPS, MOST_STEPS = 300, 7000
@@ -25,18 +25,20 @@ NARROWING = 0.3, 0.7  # the shares of the steps between which the examples close
 STEEPEST, LARGEST_GRADIENT = 200.0, 3.0
 
 
-def train(encoding: Encoding, rows: Array, wanted: float, width: float, rng: np.random.Generator) -> Parameters:
+def train(
+    encoding: Encoding, rows: Array, wanted: float, width: float, size: Size, rng: np.random.Generator
+) -> Parameters:
     """On these rows of the examples. It learns the dynamics from them all, and ends on those within `width`."""
     steps = int(np.clip(wanted, FEWEST_STEPS, MOST_STEPS))
-    size = int(np.clip(BATCH_CELLS // len(encoding.unpacked), 2, BATCH) * np.clip(wanted / MOST_STEPS, 1, MOST_GROWTH))
+    sets = int(np.clip(BATCH_CELLS // len(encoding.unpacked), 2, BATCH) * np.clip(wanted / MOST_STEPS, 1, MOST_GROWTH))
     inputs = encoding.examples.x.shape[1]
-    network = initial(encoding.features.layout, inputs, encoding.real_features.shape[2], START, rng)
+    network = initial(encoding.features.layout, inputs, encoding.real_features.shape[2], START, rng, size)
     optimisers = {name: (Adam if name in BY_CELL else Soap)(value.shape) for name, value in network.items()}
     decay = float(np.clip(PRIOR_RUNS / len(rows), *DECAYS)) / encoding.length
     cell_decay = float(np.clip(CELL_PRIOR_RUNS / len(rows), *CELL_DECAYS)) / encoding.length
     usual = np.inf
     widths = np.exp(np.interp(np.arange(steps) / steps, NARROWING, np.log([WIDEST, width])))
-    for step, batch in enumerate(_batches(encoding, rows, widths, size, rng), 1):
+    for step, batch in enumerate(_batches(encoding, rows, widths, sets, rng), 1):
         gradients = _gradients(encoding, network, *batch)
         norm = float(np.sqrt(sum(np.vdot(each, each) for each in gradients.values()))) + 1e-30
         clipped = min(norm, LARGEST_GRADIENT * usual)
