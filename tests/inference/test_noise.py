@@ -73,6 +73,27 @@ def test_a_biased_emulator_fails_its_check(monkeypatch):
     assert "contradict it" in biased.warnings[0]
 
 
+def test_small_networks_are_tried_only_where_refits_disagree_and_kept_only_if_they_predict_better(monkeypatch):
+    """Where training is cut short, or is blind to the inputs, it is known which must predict better."""
+    rng, train = np.random.default_rng(0), surrogate.train
+
+    def hasty(encoding, rows, steps, *rest):
+        return train(encoding, rows, 0, *rest)
+
+    def blind(encoding, *rest):
+        return hasty(replace(encoding, examples=replace(encoding.examples, x=0 * encoding.examples.x)), *rest)
+
+    monkeypatch.setattr(surrogate, "WIDTHS", (3.0, 8.0))
+    monkeypatch.setattr(surrogate, "train", blind)
+    poor = surrogate.NOISE.fit_to_check(known.posterior()._record.cases, None, {}, rng)
+    monkeypatch.setattr(surrogate, "train", hasty)
+    assert poor.simplified(0.05, rng) is None
+    better = poor.simplified(0.2, rng)
+    assert better.ensemble.networks[0]["again"].size < poor.ensemble.networks[0]["again"].size
+    monkeypatch.setattr(surrogate, "train", blind)
+    assert better.simplified(0.2, rng) is None
+
+
 def two_states(x, rng):
     """Each of four outbreaks takes off with a chance, and then has a size."""
     return {"size": np.where(rng.random(4) < x["chance"], x["size"] + rng.normal(0, 6, 4), 0.0)}
