@@ -87,11 +87,11 @@ def test_small_networks_are_tried_only_where_refits_disagree_and_kept_only_if_th
     monkeypatch.setattr(surrogate, "train", blind)
     poor = surrogate.NOISE.fit_to_check(known.posterior()._record.cases, None, {}, rng)
     monkeypatch.setattr(surrogate, "train", hasty)
-    assert poor.simplified(0.05, rng) is None and poor.simplified(0.3, rng) is None
-    better = poor.simplified(0.15, rng)
+    assert poor.simplified(0.05, rng) is None
+    better = poor.simplified(0.2, rng)
     assert better.ensemble.networks[0]["again"].size < poor.ensemble.networks[0]["again"].size
     monkeypatch.setattr(surrogate, "train", blind)
-    assert better.simplified(0.15, rng) is None
+    assert better.simplified(0.2, rng) is None
 
 
 def two_states(x, rng):

@@ -34,8 +34,6 @@ STEPS_A_CELL, MOST_STEPS_A_RUN = 20, 2.25
 # Small networks are tried where the full ones' spread is worth fewer draws than this, and than this share of the most
 # that the runs could be worth. Elsewhere they have little to gain, for half as much time again.
 AGREED_DRAWS, AGREED_SHARE = 2 * RELIABLE_ESS, 0.5
-# With less than this the data are far from the runs, and small networks would agree only by being too stiff to follow.
-DISAGREED_DRAWS = RELIABLE_ESS / 2
 LEAST_INDEPENDENT = 0.05  # of the draws; with fewer, they and not the networks would limit the ESS
 BEST_SHARE = 0.3  # of the runs, by their fit, give the first focus
 
@@ -59,7 +57,7 @@ class NoiseSurrogate(CheckableSurrogate):
         """A short series may have too few cells for the full networks, which then learn its luck, and disagree."""
         encoding, fold = self.ensemble.encoding, self.ensemble.fold
         enough = min(AGREED_DRAWS, AGREED_SHARE * MOST_DRAWS_A_RUN * len(fold))
-        if len(encoding.unpacked) >= SHORT or not DISAGREED_DRAWS <= equivalent_draws(noise_error, np.inf) < enough:
+        if len(encoding.unpacked) >= SHORT or equivalent_draws(noise_error, np.inf) >= enough:
             return None
         small = _ensemble(encoding, fold, WIDTHS, 1.0, SMALL, rng)
         return replace(self, ensemble=small) if small.predicts_better_than(self.ensemble, rng) else None
