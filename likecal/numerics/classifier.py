@@ -21,10 +21,20 @@ MOST_NEWTON_STEPS = 40  # separable classes need about 20
 class Classifier:
     shape: Shape
     anchors: Array  # the inducing points, placed
-    dual: Array  # f = K(x, anchors) dual
+    dual: Array  # f = K(x, anchors) dual, at the mode
+    spread: Array  # the variance of f is v = |K(x, anchors) spread|²
 
     def log_chance(self, x: Array) -> Array:
-        return log_expit(self.shape.kernel(self.shape.place(x), self.anchors) @ self.dual)
+        return log_expit(self._kernel(x) @ self.dual)
+
+    def log_hedged_chance(self, x: Array) -> Array:
+        """The mean of the chance over the doubt in f, which is about expit(f / √(1 + πv / 8)) (MacKay, 1992)."""
+        kernel = self._kernel(x)
+        variance = ((kernel @ self.spread) ** 2).sum(1)
+        return log_expit(kernel @ self.dual / np.sqrt(1 + np.pi * variance / 8))
+
+    def _kernel(self, x: Array) -> Array:
+        return self.shape.kernel(self.shape.place(x), self.anchors)
 
 
 def fit_classifier(x: Array, y: Array) -> Classifier:
@@ -38,9 +48,11 @@ def fit_classifier(x: Array, y: Array) -> Classifier:
     fits = []
     coefficients = np.zeros(len(anchors))
     for signal in SIGNALS:
-        log_evidence, coefficients = _laplace(features, y, signal**-2, coefficients)
-        fits.append((log_evidence, coefficients))
-    return Classifier(shape=shape, anchors=anchors, dual=basis @ max(fits, key=lambda fit: fit[0])[1])
+        log_evidence, coefficients, curvature = _laplace(features, y, signal**-2, coefficients)
+        fits.append((log_evidence, coefficients, curvature))
+    _, coefficients, curvature = max(fits, key=lambda fit: fit[0])
+    spread = np.linalg.solve(np.linalg.cholesky(curvature), basis.T).T
+    return Classifier(shape=shape, anchors=anchors, dual=basis @ coefficients, spread=spread)
 
 
 def _shape(x: Array, y: Array) -> Shape:
@@ -56,8 +68,8 @@ def _evenly(size: int, most: int) -> Array:
     return np.unique(np.linspace(0, size - 1, most).astype(int))
 
 
-def _laplace(features: Array, y: Array, precision: float, start: Array) -> tuple[float, Array]:
-    """log p(y | w) − ½ w′w / σ² − ½ log |σ² H| at the mode w, and that mode. H is the curvature there."""
+def _laplace(features: Array, y: Array, precision: float, start: Array) -> tuple[float, Array, Array]:
+    """log p(y | w) − ½ w′w / σ² − ½ log |σ² H| at the mode w; that mode; and the curvature H there."""
     signs = np.where(y, 1.0, -1.0)
 
     def objective(w: Array) -> float:
@@ -74,4 +86,4 @@ def _laplace(features: Array, y: Array, precision: float, start: Array) -> tuple
         while objective(w + step) < objective(w) - 1e-9:
             step /= 2
         w = w + step
-    return objective(w) - 0.5 * np.linalg.slogdet(curvature / precision)[1], w
+    return objective(w) - 0.5 * np.linalg.slogdet(curvature / precision)[1], w, curvature

@@ -40,14 +40,10 @@ def test_a_curved_ridge_under_wide_priors():
     assert_matches(lc.calibrate(SHAPES["banana2"].problem(), 300, seed=1), SHAPES["banana2"].reference())
 
 
-def test_an_edge_of_minus_infinity():
-    """Now and then one run beside the edge gets a weight that Pareto k rightly warns of."""
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_an_edge_of_minus_infinity(seed):
     shape = SHAPES["ordered3"]
-    posteriors = [lc.calibrate(shape.problem(), 400, seed=seed) for seed in (1, 2, 3)]
-    reliable = [each for each in posteriors if each.reliable]
-    assert len(reliable) >= 2 and all(each.ess > 100 for each in posteriors)
-    for posterior in reliable:
-        assert_matches(posterior, shape.reference())
+    assert_matches(lc.calibrate(shape.problem(), 400, seed=seed), shape.reference())
 
 
 def test_the_posterior_is_the_prior_times_the_mean_likelihood_and_not_the_mean_log():

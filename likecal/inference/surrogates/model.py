@@ -39,7 +39,7 @@ class Model:
         if moment is Moment.LOG_MEAN:
             return total + self.chance.log(cube)
         if moment is Moment.LOG_RMS:
-            return total + self.chance.floored_log(cube)
+            return total + self.chance.log_root(cube)
         return total
 
     def density(self, moment: Moment) -> Density:
