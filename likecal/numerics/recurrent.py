@@ -78,6 +78,11 @@ def initial(
     return {name: value.astype(np.float32) for name, value in parameters.items()}
 
 
+def size_of(parameters: Parameters) -> Size:
+    width, state = _sizes(parameters)
+    return Size(width=width, state=state)
+
+
 def _sizes(parameters: Parameters) -> tuple[int, int]:
     return parameters["second"].shape[1], len(parameters["again"])
 

@@ -84,14 +84,31 @@ def test_small_networks_are_tried_only_where_refits_disagree_and_kept_only_if_th
         return hasty(replace(encoding, examples=replace(encoding.examples, x=0 * encoding.examples.x)), *rest)
 
     monkeypatch.setattr(surrogate, "WIDTHS", (3.0, 8.0))
+    monkeypatch.setattr(surrogate, "PLACES", range(2))
     monkeypatch.setattr(surrogate, "train", blind)
     poor = surrogate.NOISE.fit_to_check(known.posterior()._record.cases, None, {}, rng)
     monkeypatch.setattr(surrogate, "train", hasty)
-    assert poor.simplified(0.05, rng) is None
-    better = poor.simplified(0.2, rng)
+    assert poor.improved(0.05, rng) is None
+    better = poor.improved(0.1, rng)
     assert better.ensemble.networks[0]["again"].size < poor.ensemble.networks[0]["again"].size
+    sighted = surrogate.NOISE.fit_to_check(known.posterior()._record.cases, None, {}, rng)
     monkeypatch.setattr(surrogate, "train", blind)
-    assert better.simplified(0.2, rng) is None
+    assert sighted.improved(0.1, rng) is None
+
+
+def test_networks_get_twins_once_and_only_where_that_could_change_the_verdict(monkeypatch):
+    rng, fitted = np.random.default_rng(0), known.posterior()._record.fitted.model.surrogate
+    first = fitted.with_networks(fitted.ensemble.networks[:6])
+    twins = iter(first.ensemble.networks[::-1])
+    monkeypatch.setattr(surrogate, "SHORT", 0)
+    monkeypatch.setattr(surrogate, "_steps", lambda encoding: 0)
+    monkeypatch.setattr(surrogate, "train", lambda *arguments: next(twins))
+    assert first.improved(0.11, rng) is None and first.improved(0.3, rng) is None
+    twinned = first.improved(0.15, rng)
+    x = first.ensemble.encoding.examples.x[:20]
+    alone = first.ensemble.log_factors(x)
+    assert twinned.ensemble.log_factors(x) == pytest.approx((alone + alone[::-1]) / 2)
+    assert twinned.improved(0.15, rng) is None
 
 
 def two_states(x, rng):

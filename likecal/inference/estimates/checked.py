@@ -116,9 +116,15 @@ def _fit(method: Method, cases: Cases, study: Study, rng: np.random.Generator) -
     assert method.fit_to_check is not None
     surrogate = method.fit_to_check(cases, study.settings, recalled(cases.history).get(method.name, {}), rng)
     fitted = _checked(surrogate, method.name, cases, study, rng)
-    hopeless = fitted.checked.cover < 1 or any(remark.blocking for remark in fitted.checked.remarks)
-    simpler = None if hopeless else surrogate.simplified(fitted.checked.check.noise_error, rng)
-    return fitted if simpler is None else _checked(simpler, method.name, cases, study, rng)
+    while not _hopeless(fitted.checked) and (better := surrogate.improved(fitted.checked.check.noise_error, rng)):
+        surrogate = better
+        fitted = _checked(surrogate, method.name, cases, study, rng)
+    return fitted
+
+
+def _hopeless(checked: Checked) -> bool:
+    """Whether the runs themselves fall short, so that no other fit to them would do."""
+    return checked.cover < 1 or any(remark.blocking for remark in checked.remarks)
 
 
 def _checked(surrogate: CheckableSurrogate, kind: str, cases: Cases, study: Study, rng: np.random.Generator) -> Fitted:

@@ -66,8 +66,8 @@ class CheckableSurrogate(Surrogate):
     def assess(self, draws: Array, rng: np.random.Generator) -> Assessment:
         """How far its posterior, which `draws` are from, may be out, by runs that it was not fitted to."""
 
-    def simplified(self, noise_error: float, rng: np.random.Generator) -> "CheckableSurrogate | None":
-        """One that is less flexible and predicts held-out runs better, if such an error makes it worth seeking."""
+    def improved(self, noise_error: float, rng: np.random.Generator) -> "CheckableSurrogate | None":
+        """A better fit to the same runs, if such an error makes one worth seeking. In the end there is none."""
         return None
 
     def sampler(self, posterior: Density, name: str, rng: np.random.Generator) -> Sampler:

@@ -83,6 +83,11 @@ class Prior(ABC):
     def coordinates(self, cube: Array) -> Array:
         """Where emulators place points: as the cube, but with whole numbers snapped and unbounded tails opened out."""
 
+    @property
+    def zeros(self) -> Array:
+        """The coordinate at which each input is 0, if it is linear in that and never negative; otherwise −∞."""
+        return np.full(self.dim, -np.inf)
+
     @abstractmethod
     def describe(self) -> Record:
         """The prior as data, for `restore_prior`."""
@@ -174,6 +179,13 @@ class IndependentPrior(Prior):
             if not isinstance(marginal, Uniform):
                 placed[:, axis] = marginal.coordinate(cube[:, axis])
         return placed
+
+    @property
+    def zeros(self) -> Array:
+        marginals = self._varying.values()
+        return np.array(
+            [m.low / (m.low - m.high) if isinstance(m, Uniform) and m.low >= 0 else -np.inf for m in marginals]
+        )
 
     def describe(self) -> Record:
         marginals = [describe_marginal(marginal) for marginal in self.marginals.values()]

@@ -8,7 +8,7 @@ from likecal.arrays import Array
 from likecal.inference.cases import Cases
 from likecal.inference.noise_level import ess_of_a_run
 from likecal.inference.surrogates.check import DRAW_ERROR, HeldOut, check
-from likecal.inference.surrogates.noise.causes import causes
+from likecal.inference.surrogates.noise.causes import as_far_out, causes, share_alike
 from likecal.inference.surrogates.noise.data import Data
 from likecal.inference.surrogates.noise.emulator import Encoding, Ensemble
 from likecal.inference.surrogates.noise.mixtures import COMPONENTS
@@ -23,7 +23,8 @@ from likecal.numerics.spectrum import log_worth
 # jackknife would say √5, but most of the spread is the luck of training, which the mean averages away.
 SPREAD_FACTOR = 1.3
 # Networks that agree still share the luck of the same runs. Against exact answers, a run was seldom worth more than
-# this share of a draw, however small their spread.
+# this share of a draw, however small their spread. Nor do they learn much about the data from runs that are unlike
+# them, such as those that died out, so they are worth no more draws than there are runs that follow the data's course.
 MOST_DRAWS_A_RUN = 0.3
 CHECKED_DRAWS = 2000
 INSIDE_SHARE = 0.2  # of the runs count in the check, however narrow the posterior is
@@ -51,14 +52,15 @@ def assess(ensemble: Ensemble, cases: Cases, x: Array, rng: np.random.Generator)
     factors = ensemble.log_factors(x[:CHECKED_DRAWS])
     totals = factors.sum(1)
     found = check(x[:CHECKED_DRAWS], totals - totals.mean(0), held_out, effects, inflation=SPREAD_FACTOR**2, unseen=0)
-    least = DRAW_ERROR / (MOST_DRAWS_A_RUN * len(examples.x)) ** 0.5
+    tails = as_far_out(examples, inside, rng)
+    least = DRAW_ERROR / min(MOST_DRAWS_A_RUN * len(examples.x), share_alike(tails) * inside.sum()) ** 0.5
     found = replace(found, noise_error=max(found.noise_error, least))
     near = flat_top(focus.ratio(examples.x) / widening)[np.unique(examples.runs, return_index=True)[1]].sum()
     return Assessment(
         check=found,
         cover=float(near / (RUNS_ROUND + RUNS_ROUND_PER_INPUT * dim)),
         ess_per_run=_ess_per_run(encoding, cases, inside, x),
-        findings=tuple(causes(ensemble, factors, found.error, cases.finished, rng)),
+        findings=tuple(causes(ensemble, factors, tails, found.error, cases.finished, rng)),
     )
 
 
@@ -77,7 +79,7 @@ def _held_out(ensemble: Ensemble, inside: Array, rng: np.random.Generator) -> tu
     rows = np.flatnonzero(inside > 0.02)[-MOST_HELD_OUT // cells :]
     scores = np.zeros((2, DATA_SETS, len(rows), cells), np.float32)
     distances = np.zeros(scores.shape[1:], np.float32)
-    for place, network in enumerate(ensemble.networks):
+    for place, network in enumerate(ensemble.networks[: ensemble.folds]):
         unseen = np.flatnonzero(ensemble.fold[rows] == place)
         for part in (unseen[piece] for piece in encoding.pieces(len(unseen)) if len(piece)):
             for copy in range(DATA_SETS):

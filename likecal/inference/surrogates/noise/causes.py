@@ -15,6 +15,9 @@ from likecal.inference.surrogates.noise.emulator import Ensemble, chances
 SURPRISING = 9.5
 SYNTHETIC_SETS = 200  # which show what is usual
 MOST_USEFUL_RUNS = 30_000  # beyond which training grows no longer, and a filter is the cheaper route
+OUTLYING_CELLS = 0.25  # a run must reach the data in all but this share of the cells, since a few are always far out
+RARE = 0.05  # data that a smaller share of the runs reach are unusual for the model, and not merely short of runs
+TAIL_SETS, MOST_TAIL_CELLS = 4000, 2_000_000  # which fix such a share to a tenth; fewer sets for a long series
 NAMED = 4  # cells
 FILTER = (
     "If the model can be restarted from a state, have it return a particle filter's log-likelihood, as a LogLikelihood "
@@ -22,11 +25,28 @@ FILTER = (
 )
 
 
-def causes(ensemble: Ensemble, factors: Array, error: float, runs: int, rng: np.random.Generator) -> Iterator[Finding]:
+def as_far_out(examples: Examples, weights: Array, rng: np.random.Generator) -> Array:
+    """For each cell, the share of the weighted runs whose data are as far out as the real datum, on either side."""
+    count = min(TAIL_SETS, MOST_TAIL_CELLS // len(examples.cells.family))
+    values = examples.draw(rng.choice(len(weights), count, p=weights / weights.sum()), rng).values
+    low, high = (bound[:, None] for bound in examples.cells.bounds)
+    beyond = np.minimum((values >= low).sum(1), (values <= high).sum(1))
+    return np.minimum(2 * (beyond + 1) / count, 1)
+
+
+def share_alike(tails: Array) -> float:
+    """Of the runs that follow a course like the data's, from `as_far_out`. It is about a quarter for typical data."""
+    return float(np.quantile(tails, OUTLYING_CELLS))
+
+
+def causes(
+    ensemble: Ensemble, factors: Array, tails: Array, error: float, runs: int, rng: np.random.Generator
+) -> Iterator[Finding]:
     """`factors` holds each network's log factors at the posterior's draws: (networks, cells, draws)."""
     cells = ensemble.encoding.examples.cells
     never = _never_possible(ensemble.encoding.examples)
     surprise = _surprise(ensemble, factors, rng)
+    needed = runs * RELIABLE_ESS / equivalent_draws(error, np.inf)
     if never.any():
         yield Finding(
             f"No run could have given {_listed(cells.names, never)}: its likelihood is 0 in every one. Check the data, "
@@ -40,10 +60,17 @@ def causes(ensemble: Ensemble, factors: Array, error: float, runs: int, rng: np.
             "leave out any that the model does not describe, or allow their target more error.",
             blocking=True,
         )
-    elif (needed := runs * RELIABLE_ESS / equivalent_draws(error, np.inf)) > MOST_USEFUL_RUNS:
+    elif needed > runs and share_alike(tails) < RARE:
+        yield Finding(
+            f"The emulator fails its check. Even at the best inputs, only about 1 run in {1 / share_alike(tails):.0f} "
+            f"follows a course like the data's, as in {_listed(cells.names, 1 / tails)}, so it rests on too few. "
+            f"{FILTER}",
+            blocking=True,
+        )
+    elif needed > MOST_USEFUL_RUNS:
         yield Finding(
             f"The emulator fails its check, by about {error:.1g} posterior standard deviations, and at least "
-            f"{rounded_up(needed):,} runs would be needed. Few runs follow a course like the data's: refits differ "
+            f"{rounded_up(needed):,} runs would be needed. Refits differ "
             f"most in {_listed(cells.names, _disagreement(factors))}. {FILTER}",
             blocking=True,
         )

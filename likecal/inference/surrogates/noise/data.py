@@ -84,7 +84,7 @@ class Examples:
 
     cells: Cells
     runs: Array  # its run's place in the history
-    x: Array  # the prior's coordinates
+    x: Array  # the prior's coordinates, or a warp of them
     outputs: list[Array]  # each source's, as (rows, ..., 1, cells)
 
     @cached_property

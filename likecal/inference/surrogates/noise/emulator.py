@@ -87,18 +87,24 @@ def encoding_for(examples: Examples, focus: Focus, rng: np.random.Generator) -> 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Ensemble:
     encoding: Encoding
-    networks: list[Parameters]
+    networks: list[Parameters]  # one for each fold; then, perhaps, a twin of each that was trained in the same way
     fold: Array  # for each example, the network that did not see it
+    folds: int
+
+    @property
+    def twinned(self) -> bool:
+        return len(self.networks) > self.folds
 
     def log_factors(self, x: Array) -> Array:
-        """(networks, cells, points)."""
-        return np.array([self.encoding.log_factors(network, x) for network in self.networks])
+        """(folds, cells, points). Twins give their mean."""
+        each = np.array([self.encoding.log_factors(network, x) for network in self.networks])
+        return np.mean(np.split(each, 2), axis=0) if self.twinned else each
 
-    def predicts_better_than(self, other: "Ensemble", rng: np.random.Generator) -> bool:
-        """By the log density of data from runs that each network left out. Both have the same encoding and folds."""
+    def is_outdone_by(self, rivals: list[Parameters], rng: np.random.Generator) -> bool:
+        """By the log density of data from the runs that each left out. The rivals are for the first folds."""
         encoding = self.encoding
         gain = 0.0
-        for place, pair in enumerate(zip(self.networks, other.networks, strict=True)):
+        for place, pair in enumerate(zip(rivals, self.networks, strict=False)):
             unseen = np.flatnonzero(self.fold == place)
             if not len(unseen):
                 continue
@@ -106,6 +112,6 @@ class Ensemble:
             data = encoding.examples.draw(rows, rng)
             features = encoding.features(data)
             outputs = (encoding.outputs(network, encoding.examples.x[rows], features) for network in pair)
-            own, others = (encoding.features.mixtures.log_densities(each, data) for each in outputs)
-            gain += (own - others).sum()
+            theirs, own = (encoding.features.mixtures.log_densities(each, data) for each in outputs)
+            gain += (theirs - own).sum()
         return gain > 0

@@ -1,6 +1,5 @@
-"""The noise emulator, as a surrogate. Its memory is its focus: where the tempered posterior last lay."""
+"""The noise emulator, as a surrogate. It remembers where the tempered posterior last lay, and a warp to suit that."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,14 +16,16 @@ from likecal.inference.surrogates.noise.emulator import WIDEST, Encoding, Ensemb
 from likecal.inference.surrogates.noise.training import train
 from likecal.inference.surrogates.protocol import Assessment, CheckableSurrogate, Method, Moment
 from likecal.numerics.focus import Focus, focus_on
-from likecal.numerics.recurrent import FULL, SMALL, Size
+from likecal.numerics.recurrent import FULL, SMALL, Parameters, Size, size_of
 from likecal.numerics.sampling.draws import Draws, Sampler, corrected, sampler_of
 from likecal.numerics.sampling.moves import Density
+from likecal.numerics.warp import Warp, fit_warp
 
 # The answer is the mean of six networks. Each leaves out a sixth of the runs, so their spread shows variance. Each ends
 # on the runs within its own width of the posterior, so it shows bias too: a rule that fits only roughly is pulled
 # another way by the far runs than by the near ones.
 WIDTHS = 3.0, 1.5, 2.0, 4.0, 6.0, 8.0
+PLACES = range(len(WIDTHS))
 # Training grows with the runs, so that the error goes on falling. A plan needs one network, and about half the steps.
 STEPS_A_RUN, ROUGH_EFFORT = 0.75, 0.4 / 0.75
 SHORT, MOST_FOR_SHORT = 48, 1.6  # with fewer cells a step teaches and costs less, so there are up to so many times more
@@ -32,8 +33,12 @@ SHORT, MOST_FOR_SHORT = 48, 1.6  # with fewer cells a step teaches and costs les
 # than this many a run would learn their noise.
 STEPS_A_CELL, MOST_STEPS_A_RUN = 20, 2.25
 # Small networks are tried where the full ones' spread is worth fewer draws than this, and than this share of the most
-# that the runs could be worth. Elsewhere they have little to gain, for half as much time again.
+# that the runs could be worth. Elsewhere they have little to gain, for the time that they take.
 AGREED_DRAWS, AGREED_SHARE = 2 * RELIABLE_ESS, 0.5
+TRIED = 3  # of them are trained first, which is enough to tell whether they predict better
+# A twin for each network, on the same runs, halves the variance that comes of training. It takes as long again, so it
+# is made only where their spread is worth between so many draws, which is where it can change the verdict.
+TWINNED_DRAWS = 0.4 * RELIABLE_ESS, 1.1 * RELIABLE_ESS
 LEAST_INDEPENDENT = 0.05  # of the draws; with fewer, they and not the networks would limit the ESS
 BEST_SHARE = 0.3  # of the runs, by their fit, give the first focus
 
@@ -41,33 +46,46 @@ BEST_SHARE = 0.3  # of the runs, by their fit, give the first focus
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NoiseSurrogate(CheckableSurrogate):
     cases: Cases
+    warp: Warp  # of the prior's coordinates, which gives the networks' x
     ensemble: Ensemble
 
     def log_likelihood(self, cube: Array, moment: Moment) -> Array:
         return self.ensemble.log_factors(self._placed(cube)).sum(1).mean(0)
 
     def remembered(self, draws: Array) -> Record:
-        focus = focus_on(self._placed(draws))
-        return {"centre": focus.centre, "covariance": focus.covariance}
+        prior = self.cases.problem.prior
+        x = prior.coordinates(draws)
+        warp = fit_warp(x, prior.zeros)
+        focus = focus_on(warp(x))
+        return {"shifts": warp.shifts, "centre": focus.centre, "covariance": focus.covariance}
 
     def assess(self, draws: Array, rng: np.random.Generator) -> Assessment:
         return assess(self.ensemble, self.cases, self._placed(draws), rng)
 
-    def simplified(self, noise_error: float, rng: np.random.Generator) -> "NoiseSurrogate | None":
-        """A short series may have too few cells for the full networks, which then learn its luck, and disagree."""
-        encoding, fold = self.ensemble.encoding, self.ensemble.fold
-        enough = min(AGREED_DRAWS, AGREED_SHARE * MOST_DRAWS_A_RUN * len(fold))
-        if len(encoding.unpacked) >= SHORT or equivalent_draws(noise_error, np.inf) >= enough:
+    def improved(self, noise_error: float, rng: np.random.Generator) -> "NoiseSurrogate | None":
+        """Networks that disagree may be too large for a short series, and learn its luck. Or it is that of training."""
+        ensemble = self.ensemble
+        worth = equivalent_draws(noise_error, np.inf)
+        enough = min(AGREED_DRAWS, AGREED_SHARE * MOST_DRAWS_A_RUN * len(ensemble.fold))
+        if ensemble.twinned or worth >= enough:
             return None
-        small = _ensemble(encoding, fold, WIDTHS, 1.0, SMALL, rng)
-        return replace(self, ensemble=small) if small.predicts_better_than(self.ensemble, rng) else None
+        size = size_of(ensemble.networks[0])
+        if size == FULL and len(ensemble.encoding.unpacked) < SHORT:
+            small = _retrained(ensemble, SMALL, PLACES[:TRIED], rng)
+            if ensemble.is_outdone_by(small, rng):
+                small += _retrained(ensemble, SMALL, PLACES[TRIED:], rng)
+                return self.with_networks(small)
+        if not TWINNED_DRAWS[0] < worth < TWINNED_DRAWS[1]:
+            return None
+        twins = _retrained(ensemble, size, PLACES, rng)
+        return self.with_networks(ensemble.networks + twins)
 
     def sampler(self, posterior: Density, name: str, rng: np.random.Generator) -> Sampler:
         """The chains run on one network, and their draws are resampled for the mean of all, at a third of the cost.
 
         Few particles can stick on a thin ridge, and one network can be a poor guide. Then no cost is spared.
         """
-        one = replace(self, ensemble=replace(self.ensemble, networks=self.ensemble.networks[:1]))
+        one = self.with_networks(self.ensemble.networks[:1])
         guide = wrapped_surrogate(one, self.cases).density(Moment.LOG_MEAN)
         quickly = sampler_of(guide, name, rng)
 
@@ -79,8 +97,11 @@ class NoiseSurrogate(CheckableSurrogate):
 
         return draw
 
+    def with_networks(self, networks: list[Parameters]) -> "NoiseSurrogate":
+        return replace(self, ensemble=replace(self.ensemble, networks=networks))
+
     def _placed(self, cube: Array) -> Array:
-        return self.cases.problem.prior.coordinates(cube)
+        return self.warp(self.cases.problem.prior.coordinates(cube))
 
 
 def _first_focus(examples: Examples) -> Focus:
@@ -90,42 +111,46 @@ def _first_focus(examples: Examples) -> Focus:
     return Focus(centre=best.centre, covariance=best.covariance + np.diag(1e-4 * x.var(0)))
 
 
-def _steps(runs: int, cells: int) -> float:
+def _steps(encoding: Encoding) -> float:
+    runs = len(encoding.ratio)
+    cells = len(encoding.unpacked)
     by_runs = STEPS_A_RUN * runs * np.clip(SHORT / cells, 1, MOST_FOR_SHORT)
     return float(np.clip(STEPS_A_CELL * cells, by_runs, MOST_STEPS_A_RUN * runs))
 
 
-def _ensemble(
-    encoding: Encoding, fold: Array, widths: Sequence[float], effort: float, size: Size, rng: np.random.Generator
-) -> Ensemble:
-    steps = effort * _steps(len(fold), len(encoding.unpacked))
-    networks = [
-        train(encoding, np.flatnonzero((fold != place) | (len(widths) == 1)), steps, width, size, rng)
-        for place, width in enumerate(widths)
-    ]
-    return Ensemble(encoding=encoding, networks=networks, fold=fold)
+def _retrained(ensemble: Ensemble, size: Size, places: range, rng: np.random.Generator) -> list[Parameters]:
+    """New networks for these of its folds."""
+    encoding = ensemble.encoding
+    steps = _steps(encoding)
+    return [train(encoding, np.flatnonzero(ensemble.fold != each), steps, WIDTHS[each], size, rng) for each in places]
 
 
-def _trained(
-    cases: Cases, memory: Record, widths: Sequence[float], effort: float, rng: np.random.Generator
-) -> NoiseSurrogate:
+def _untrained(cases: Cases, memory: Record, rng: np.random.Generator) -> NoiseSurrogate:
+    warp = Warp(shifts=memory.get("shifts", np.full(cases.problem.prior.dim, np.inf)))
     examples = examples_of(cases.problem, cases.history)
-    encoding = encoding_for(examples, Focus(**memory) if memory else _first_focus(examples), rng)
-    fold = (rng.permutation(examples.points.max() + 1) % len(widths))[examples.points]  # replicates stay together
+    examples = replace(examples, x=warp(examples.x))
+    focus = Focus(centre=memory["centre"], covariance=memory["covariance"]) if memory else _first_focus(examples)
+    encoding = encoding_for(examples, focus, rng)
+    fold = (rng.permutation(examples.points.max() + 1) % len(WIDTHS))[examples.points]  # replicates stay together
     return NoiseSurrogate(
         cases=cases,
-        ensemble=_ensemble(encoding, fold, widths, effort, FULL, rng),
+        warp=warp,
+        ensemble=Ensemble(encoding=encoding, networks=[], fold=fold, folds=len(WIDTHS)),
         ess_per_run=cases.noise.ess_per_run if cases.noise else 1.0,
         costly=True,
     )
 
 
 def _fit(cases: Cases, settings: Settings, memory: Record, rng: np.random.Generator) -> NoiseSurrogate:
-    return _trained(cases, memory, [WIDEST], ROUGH_EFFORT, rng)
+    surrogate = _untrained(cases, memory, rng)
+    encoding = surrogate.ensemble.encoding
+    network = train(encoding, np.arange(len(encoding.ratio)), ROUGH_EFFORT * _steps(encoding), WIDEST, FULL, rng)
+    return surrogate.with_networks([network])
 
 
 def _fit_to_check(cases: Cases, settings: Settings, memory: Record, rng: np.random.Generator) -> NoiseSurrogate:
-    return _trained(cases, memory, WIDTHS, 1.0, rng)
+    surrogate = _untrained(cases, memory, rng)
+    return surrogate.with_networks(_retrained(surrogate.ensemble, FULL, PLACES, rng))
 
 
 NOISE = Method(name="noise", fit=_fit, fit_to_check=_fit_to_check)
