@@ -192,16 +192,16 @@ def test_a_target_in_another_order_has_the_same_likelihood(kind):
 
 
 def test_data_that_few_runs_reach_limit_the_ess_and_say_so():
-    """One run in a hundred takes off, whatever the input. The others are easy to emulate, and tell nothing."""
+    """One run in fifty takes off, whatever the input. The others are easy to emulate, and tell nothing."""
 
     def simulate(x, rng):
-        return {"y": 0.1 + (rng.random() < 0.01) * x["a"] * rng.lognormal(0, 0.3) * np.ones(4)}
+        return {"y": 0.1 + (rng.random() < 0.02) * x["a"] * rng.lognormal(0, 0.3) * np.ones(4)}
 
     problem = lc.Problem(simulate, {"a": (2, 20)}, {"y": lc.Poisson([8, 9, 7, 10], expected=True)})
     rng = np.random.default_rng(0)
-    table = pd.DataFrame({"a": rng.uniform(2, 20, 1000)})
+    table = pd.DataFrame({"a": rng.uniform(2, 20, 1500)})
     table[[f"y[{cell}]" for cell in range(4)]] = [simulate(row, rng)["y"] for row in table.to_dict("records")]
     posterior = lc.calibrate(problem, 0, runs=table)
-    assert posterior.ess < 2 * (table["y[0]"] > 1).sum() < 40
+    assert posterior.ess < 2 * (table["y[0]"] > 1).sum() < 100
     assert any("follows a course like the data's" in text for text in posterior.warnings)
     assert not any("Add " in text for text in posterior.warnings)
