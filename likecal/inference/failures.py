@@ -40,11 +40,12 @@ class Chance:
     def log_root(self, cube: Array) -> Array:
         """The factor on a proposal. The best is √E[L²], which goes as the root of the chance.
 
-        It allows for doubt in where an edge lies, or a run just beyond the fitted one would get a huge weight.
+        An edge is blunted, or a run just beyond the fitted one would get a huge weight.
         """
         if self.classifier is None:
             return np.zeros(len(cube))
-        return np.maximum(self.classifier.log_hedged_chance(self.prior.coordinates(cube)) / 2, np.log(LEAST_CHANCE))
+        log_chance = self.classifier.log_chance(self.prior.coordinates(cube), blunt=True)
+        return np.maximum(log_chance / 2, np.log(LEAST_CHANCE))
 
 
 def _fit_chance(prior: Prior, cube: Array, succeeded: Array) -> Chance:

@@ -12,6 +12,7 @@ from likecal.arrays import Array
 from likecal.numerics.sparse_gp import Shape, fit_shape, inducing_runs
 
 SIGNALS = 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0  # the σ tried: from a chance that hardly varies to a sharp edge
+BLUNT_SIGNAL = 10.0  # up to this σ, the fit leaves a margin round an edge, which covers the doubt in where that lies
 CHANCE_INDUCING = 100  # a chance is a simple function, and this keeps a prediction cheap enough for a sampler
 SHAPE_POINTS, SHAPE_INDUCING, SHAPE_STEPS = 500, 80, 20  # of the search for length scales, which need only be rough
 MOST_NEWTON_STEPS = 40  # separable classes need about 20
@@ -21,20 +22,12 @@ MOST_NEWTON_STEPS = 40  # separable classes need about 20
 class Classifier:
     shape: Shape
     anchors: Array  # the inducing points, placed
-    dual: Array  # f = K(x, anchors) dual, at the mode
-    spread: Array  # the variance of f is v = |K(x, anchors) spread|²
+    dual: Array  # f = K(x, anchors) dual
+    blunt_dual: Array  # the same, for a fit that has no sharp edge
 
-    def log_chance(self, x: Array) -> Array:
-        return log_expit(self._kernel(x) @ self.dual)
-
-    def log_hedged_chance(self, x: Array) -> Array:
-        """The mean of the chance over the doubt in f, which is about expit(f / √(1 + πv / 8)) (MacKay, 1992)."""
-        kernel = self._kernel(x)
-        variance = ((kernel @ self.spread) ** 2).sum(1)
-        return log_expit(kernel @ self.dual / np.sqrt(1 + np.pi * variance / 8))
-
-    def _kernel(self, x: Array) -> Array:
-        return self.shape.kernel(self.shape.place(x), self.anchors)
+    def log_chance(self, x: Array, blunt: bool = False) -> Array:
+        dual = self.blunt_dual if blunt else self.dual
+        return log_expit(self.shape.kernel(self.shape.place(x), self.anchors) @ dual)
 
 
 def fit_classifier(x: Array, y: Array) -> Classifier:
@@ -45,14 +38,13 @@ def fit_classifier(x: Array, y: Array) -> Classifier:
     spectrum, rotation = np.linalg.eigh(shape.kernel(anchors, anchors))
     basis = rotation / np.sqrt(np.maximum(spectrum, 1e-10 * spectrum[-1]))
     features = shape.kernel(z, anchors) @ basis
-    fits = []
+    log_evidence, duals = {}, {}
     coefficients = np.zeros(len(anchors))
     for signal in SIGNALS:
-        log_evidence, coefficients, curvature = _laplace(features, y, signal**-2, coefficients)
-        fits.append((log_evidence, coefficients, curvature))
-    _, coefficients, curvature = max(fits, key=lambda fit: fit[0])
-    spread = np.linalg.solve(np.linalg.cholesky(curvature), basis.T).T
-    return Classifier(shape=shape, anchors=anchors, dual=basis @ coefficients, spread=spread)
+        log_evidence[signal], coefficients = _laplace(features, y, signal**-2, coefficients)
+        duals[signal] = basis @ coefficients
+    best = max(SIGNALS, key=log_evidence.__getitem__)
+    return Classifier(shape=shape, anchors=anchors, dual=duals[best], blunt_dual=duals[min(best, BLUNT_SIGNAL)])
 
 
 def _shape(x: Array, y: Array) -> Shape:
@@ -68,8 +60,8 @@ def _evenly(size: int, most: int) -> Array:
     return np.unique(np.linspace(0, size - 1, most).astype(int))
 
 
-def _laplace(features: Array, y: Array, precision: float, start: Array) -> tuple[float, Array, Array]:
-    """log p(y | w) − ½ w′w / σ² − ½ log |σ² H| at the mode w; that mode; and the curvature H there."""
+def _laplace(features: Array, y: Array, precision: float, start: Array) -> tuple[float, Array]:
+    """log p(y | w) − ½ w′w / σ² − ½ log |σ² H| at the mode w, and that mode. H is the curvature there."""
     signs = np.where(y, 1.0, -1.0)
 
     def objective(w: Array) -> float:
@@ -86,4 +78,4 @@ def _laplace(features: Array, y: Array, precision: float, start: Array) -> tuple
         while objective(w + step) < objective(w) - 1e-9:
             step /= 2
         w = w + step
-    return objective(w) - 0.5 * np.linalg.slogdet(curvature / precision)[1], w, curvature
+    return objective(w) - 0.5 * np.linalg.slogdet(curvature / precision)[1], w

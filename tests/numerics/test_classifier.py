@@ -1,13 +1,14 @@
-"""The classifier's doubt, at an edge that is known."""
+"""The classifier at an edge that is known."""
 
 import numpy as np
 
 from likecal.numerics.classifier import fit_classifier
 
 
-def test_the_hedged_chance_leaves_room_for_an_edge_anywhere_between_the_runs():
-    x = np.r_[np.linspace(0, 0.4, 30), np.linspace(0.6, 1, 30)][:, None]
+def test_the_blunt_chance_leaves_a_margin_round_an_edge_and_little_beyond_it():
+    x = np.linspace(0, 1, 300)[:, None]
     classifier = fit_classifier(x, x[:, 0] > 0.5)
-    between, far = np.array([[0.43]]), np.array([[0.8]])
-    assert np.exp(classifier.log_hedged_chance(between)) > 0.1 > np.exp(classifier.log_chance(between))
-    assert np.exp(classifier.log_hedged_chance(far)) > 0.8
+    points = np.array([[0.3], [0.485], [0.8]])
+    sharp, blunt = (np.exp(classifier.log_chance(points, blunt)) for blunt in (False, True))
+    assert blunt[1] > 3 * sharp[1]
+    assert blunt[0] < 0.01 and blunt[2] > 0.99
