@@ -24,7 +24,7 @@ test-oldest: $(OLDEST)/.installed
 $(OLDEST)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(OLDEST)
 	$(PYTHON) .ci/oldest.py > $(OLDEST)/pins.txt
-	$(OLDEST)/bin/python -m pip install --quiet --no-compile -r $(OLDEST)/pins.txt hypothesis pytest xlsxwriter xlwt
+	$(OLDEST)/bin/python -m pip install --quiet --no-compile -r $(OLDEST)/pins.txt hypothesis pytest pytest-xdist xlsxwriter xlwt
 	@touch $@
 
 docs: $(VENV)/.docs

@@ -67,6 +67,7 @@ def test_a_biased_emulator_fails_its_check(monkeypatch):
         return train(replace(encoding, examples=replace(encoding.examples, x=encoding.examples.x + step)), *rest)
 
     monkeypatch.setattr(surrogate, "train", misled)
+    monkeypatch.setattr(surrogate.NoiseSurrogate, "improved", lambda *arguments: None)
     biased = replace(record)
     assert biased.checked.check.bias_error > 2 * biased.checked.check.noise_error
     assert not biased.reliable
@@ -148,7 +149,7 @@ def test_a_smooth_model_stops_early_on_the_emulator_and_keeps_the_weights_otherw
     assert lc.calibrate(grid.problem(), 400, seed=1).basis == "runs"
 
 
-def test_ask_and_tell_resuming_and_the_files_agree_on_the_emulator(tmp_path):
+def test_ask_and_tell_resuming_and_the_files_agree_on_the_emulator(tmp_path, hasty):
     whole = lc.calibrate(known.problem(), 160, seed=2)
     while len(runs := lc.AskTell(known.problem(None), tmp_path, 160, seed=2).ask()):
         results = {row["id"]: known.wander(row, np.random.default_rng(row["seed"])) for row in runs.to_dict("records")}

@@ -156,7 +156,7 @@ def test_a_series_too_long_for_the_emulator_is_told_to_be_summed(monkeypatch):
     assert not posterior.reliable and any('align="sum"' in text for text in posterior.warnings)
 
 
-def test_the_order_of_the_rows_changes_nothing():
+def test_the_order_of_the_rows_changes_nothing(hasty):
     def simulate(x, rng):
         return {"y": pd.Series(known.wander(x, rng)["y"], WEEKS[: known.STEPS])}
 
@@ -191,7 +191,7 @@ def test_a_target_in_another_order_has_the_same_likelihood(kind):
     assert target.reordered(rows).log_likelihood(output[..., rows]) == pytest.approx(target.log_likelihood(output))
 
 
-def test_data_that_few_runs_reach_limit_the_ess_and_say_so():
+def test_data_that_few_runs_reach_limit_the_ess_and_say_so(hasty):
     """One run in fifty takes off, whatever the input. The others are easy to emulate, and tell nothing."""
 
     def simulate(x, rng):
