@@ -15,6 +15,7 @@ from benchmarks.trial import Figures, Options, Trial
 
 # consett3 takes the most runs of all, and counties14's exact posterior needs a filter for each county.
 MODELS = ("rising4", "toronto4", "kikwit5", "tristan6", "ricker3", "measles4", "steps11")
+FIRST_SEED = 4  # move it on, once a data set has been used to change the method
 FEWEST_CASES = 50  # nobody calibrates to an outbreak that died out at once
 LEAST_WORTH = 400  # a reference that is worth fewer draws errs by over 0.065 itself, which is too much to score by
 
@@ -23,7 +24,7 @@ def trials(options: Options) -> Iterator[Trial]:
     for index in range(options.data_sets):
         turn, place = divmod(index, len(MODELS))
         model = OUTBREAKS[MODELS[place]]
-        yield Trial(task=model.name, budget=model.budget, seed=1 + turn, measure=partial(measure, model))
+        yield Trial(task=model.name, budget=model.budget, seed=FIRST_SEED + turn, measure=partial(measure, model))
 
 
 def measure(model: NoisyTask, budget: int, seed: int) -> Figures:
