@@ -28,7 +28,8 @@ def picture(results: Results) -> str:
     return (
         f"![Error against runs on each task, for likecal and its peers](benchmarks/results/{FILE})\n\n"
         "The error of the posterior against the runs used, on each [benchmark](docs/benchmarks.md) whose data are "
-        "counts.\nLower is better. All but those marked *held out* were used in developing likecal."
+        "counts.\nLower is better. All but those marked *held out* were used in developing likecal.\nPyVBMC gets one "
+        "number a run and limited time, so its match is *likecal, one number*."
     )
 
 
@@ -87,9 +88,9 @@ def _draw_task(panel: Any, task: str, points: pd.DataFrame) -> None:
         panel.text(0.5, 0.5, "not measured", ha="center", fontsize=8, color="0.4", transform=panel.transAxes)
         panel.set_xticks([])
         return
-    ends = [points["budget"].min(), points["budget"].max()]
+    ends = sorted({points["budget"].min(), points["budget"].max()})
     panel.set_xticks(ends, [f"{runs:,.0f}" for runs in ends])
-    panel.set_xlim(points["runs"].min() / 1.4, ends[1] * 1.4)
+    panel.set_xlim(points["runs"].min() / 1.4, ends[-1] * 1.4)
     for method, style in STYLES.items():  # the peers last, so that likecal never hides one
         rows = only(points, method=method)
         _draw_method(panel, rows.assign(error=rows["error"].clip(*LIMITS)), *style)
