@@ -14,9 +14,9 @@ STEEPEST = 2.0  # in root mean squares: beyond that an error counts only by its 
 
 
 def cross_fit(
-    x: Array, queries: Array, values: Array, weights: Array, folds: list[Array], rng: np.random.Generator
+    x: Array, queries: Array, values: Array, weights: Array, folds: list[Array], count: int, rng: np.random.Generator
 ) -> CrossFit:
-    """One network without each fold. The columns of `values` share its hidden units, and so teach one another."""
+    """The mean of `count` networks without each fold. The columns share hidden units, and so teach one another."""
     scale = np.sqrt(weights @ values**2) + 1e-100
     x, queries = (with_one(each.astype(np.float32)) for each in (x, queries))
     standard = np.clip(values / scale, -1e6, 1e6).astype(np.float32)
@@ -26,12 +26,17 @@ def cross_fit(
     for rows in folds:
         chances = weights.copy()
         chances[rows] = 0
-        network = _trained(x, standard, rng.choice(len(x), (STEPS, BATCH), p=chances / chances.sum()), rng)
-        held_out[rows] = scale * _forward(network, x[rows])[0]
-        predicted = scale * _forward(network, queries)[0]
+        chances /= chances.sum()
+        networks = [_trained(x, standard, rng.choice(len(x), (STEPS, BATCH), p=chances), rng) for _ in range(count)]
+        held_out[rows] = scale * _mean_output(networks, x[rows])
+        predicted = scale * _mean_output(networks, queries)
         queried += predicted / len(folds)
         by_fold.append(predicted.mean(0))
     return CrossFit(held_out=held_out, queried=queried, by_fold=np.array(by_fold))
+
+
+def _mean_output(networks: list[list[Array]], x: Array) -> Array:
+    return np.asarray(np.mean([_forward(network, x)[0] for network in networks], axis=0))
 
 
 def _trained(x: Array, values: Array, batches: Array, rng: np.random.Generator) -> list[Array]:

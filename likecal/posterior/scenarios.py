@@ -54,7 +54,7 @@ def draw_scenarios(result: Result, rows: Array, problems: dict[Any, Definition],
         pasts = _pasts(result.problem, lead.outputs, variants)
         found = _afresh(result, lead, variants, rows)
     elif conditioning:
-        found = _moved(conditioning, few, runs, variants, rows, conditioning.advice(conditioning.every.errors))
+        found = _moved(conditioning, few, runs, variants, rows, stored=True)
     else:
         found = _weighted(result, variants, rows)
     findings = [*found.findings, *findings_of_past(pasts), *of_failures(_made(variants))]
@@ -112,18 +112,22 @@ def _afresh(result: Result, lead: History, variants: Variants, rows: Array) -> S
     problems = result.problem, result.study.problem
     conditioning = conditioning_on(*problems, lead, sample.cube[queried], sample.inputs[queried], rng)
     others = {name: None if made is lead else made for name, made in variants.items()}
-    return _moved(conditioning, conditioning.neighbours, np.arange(len(lead)), others, np.arange(len(rows)), MORE_DRAWS)
+    runs = np.arange(len(lead))
+    return _moved(conditioning, conditioning.neighbours, runs, others, np.arange(len(rows)), stored=False)
 
 
 def _moved(
-    conditioning: Conditioning, few: Neighbours, runs: Array, variants: Variants, rows: Array, advice: str
+    conditioning: Conditioning, few: Neighbours, runs: Array, variants: Variants, rows: Array, *, stored: bool
 ) -> Scenarios:
     """The variants have repeated these `runs`, among which are those of the `few` neighbours.
 
-    Each cell is moved given the first twin that it has: in the conditioned runs, or else in an earlier variant.
+    Each cell is moved given the first twin that it has: in the conditioned runs, or else in an earlier variant. Once
+    the variants repeat all the `stored` runs, more draws bring them no more, and only a larger budget helps.
     """
     met = conditioning.draws.take(rows)
-    findings = list(doubts(conditioning.every.errors, advice))
+    errors = conditioning.every.errors
+    findings = list(doubts(errors, conditioning.advice(errors) if stored else MORE_DRAWS))
+    exhausted = stored and few is conditioning.neighbours
     courses = dict.fromkeys(variants, met)
     for made in _made(variants).values():
         few = few.among(runs[~made.failed])
@@ -135,7 +139,8 @@ def _moved(
         with threadpool_limits(1):
             found = moved(few, loose(like), "variant", base)
         courses[name] = tight(found.draws, like).take(rows)
-        findings += [replace(each, text=f"Variant {name!r}: {each.text}") for each in doubts(found.errors, MORE_DRAWS)]
+        advice = conditioning.advice(found.errors) if exhausted else MORE_DRAWS
+        findings += [replace(each, text=f"Variant {name!r}: {each.text}") for each in doubts(found.errors, advice)]
         base = joined([base, found])
     return Scenarios(courses=courses, met=met, findings=findings)
 

@@ -1,13 +1,11 @@
 """A noisy model with many inputs, whose data fix curved combinations of them."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import stats
 
 import likecal as lc
-from likecal.inference.surrogates.noise import emulator, surrogate
+from likecal.inference.surrogates.noise import emulator
 
 NAMES, OBSERVED, NOISE = [f"x{axis}" for axis in range(9)], np.array([40.0, 30.0, 55.0]), 3.0
 
@@ -21,31 +19,27 @@ def simulate(x, rng):
     return {"y": mean(np.array(list(x.values()))) + rng.normal(0, NOISE, 3)}
 
 
-@pytest.fixture(scope="module")
-def posterior():
+def calibrated():
     problem = lc.Problem(simulate, dict.fromkeys(NAMES, (0, 1)), {"y": lc.Normal(OBSERVED, 1.0)})
-    return lc.calibrate(problem, 2500, seed=1, basis="emulator")
+    posterior = lc.calibrate(problem, 2500, seed=1, basis="emulator")
+    return posterior, mean(posterior.points.to_numpy().T).std(1) / np.hypot(1, NOISE)
 
 
-def thickness(record):
-    return mean(record.checked.inputs.T).std(1) / np.hypot(1, NOISE)
-
-
-def test_the_posterior_is_as_thin_as_the_ridge(posterior):
+def test_the_posterior_is_as_thin_as_the_ridge():
     x = np.random.default_rng(0).random((9, 1_000_000))
     weights = stats.norm.pdf(mean(x).T, OBSERVED, np.hypot(1, NOISE)).prod(1)
     centre = np.average(x, 1, weights)
     sd = np.sqrt(np.average((x.T - centre) ** 2, 0, weights))
+    posterior, thickness = calibrated()
     assert posterior.reliable
     assert (np.abs(posterior.points.mean() - centre) < 4 * sd / np.sqrt(posterior.ess)).all()
-    assert thickness(posterior._record) == pytest.approx(1, abs=4 / np.sqrt(posterior.ess))
+    assert thickness == pytest.approx(1, abs=4 / np.sqrt(posterior.ess))
 
 
-def test_an_emulator_that_takes_its_own_error_for_noise_fails_its_check(posterior, monkeypatch):
+def test_an_emulator_that_takes_its_own_error_for_noise_fails_its_check(monkeypatch):
     """This one is blind to an input, so all its networks agree and its scores look right. Repeated runs do not."""
     inputs = emulator.Encoding.inputs
     monkeypatch.setattr(emulator.Encoding, "inputs", lambda self, x: inputs(self, np.where(np.arange(9) == 8, 0.5, x)))
-    monkeypatch.setattr(surrogate.NoiseSurrogate, "improved", lambda *arguments: None)
-    blind = replace(posterior._record)
-    assert thickness(blind).max() > 2
-    assert not blind.reliable
+    posterior, thickness = calibrated()
+    assert thickness.max() > 2
+    assert not posterior.reliable

@@ -147,8 +147,8 @@ def test_a_forecast_that_is_made_to_be_wrong_fails_its_check(monkeypatch):
     """The regression is blinded to the data, so the draws are those of other outbreaks, and too wide."""
     predictions = moving.predictions
 
-    def blinded(neighbours, values, rng):
-        return predictions(replace(neighbours, data=0 * neighbours.data, x=0 * neighbours.x), values, None)
+    def blinded(neighbours, values, networks, rng):
+        return predictions(replace(neighbours, data=0 * neighbours.data, x=0 * neighbours.x), values, 0, rng)
 
     record = noisy()._record
     monkeypatch.setattr(moving, "predictions", blinded)
@@ -159,6 +159,14 @@ def test_a_forecast_that_is_made_to_be_wrong_fails_its_check(monkeypatch):
     worst = unwrapped(posterior).sample.conditioning.every.errors.idxmax().partition("[")[0]
     with pytest.warns(UserWarning, match="fail their check"):
         assert not posterior.summary(worst).attrs["reliable"]
+
+
+@pytest.mark.parametrize(("draws", "advice"), [(100, "A larger `draws`"), (1000, "raise the budget")])
+def test_more_draws_are_advised_only_while_they_bring_a_variant_more_runs(draws, advice, monkeypatch):
+    monkeypatch.setattr(moving, "MOST_ERROR", 0.01)
+    monkeypatch.setattr(moving, "MORE_NETWORKS", 0)
+    forecast = noisy().forecast({"none": wander, "other": partial(wander, cut=0.3)}, draws=draws)
+    assert advice in next(text for text in forecast.warnings if text.startswith("Variant 'other': The outputs"))
 
 
 def test_an_unreliable_posterior_has_no_reliable_forecast():

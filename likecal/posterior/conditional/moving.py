@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,8 @@ from likecal.posterior.conditional.scale import FLOORS, Scale, scale_of
 
 BLOCK = 256  # cells that are fitted together. Only the first block has a network, which bounds the cost
 MOST_ERROR = 0.3  # of a cell's draws, in their own standard deviations
+# Where a check fails, each fold gets so many networks in place of one. Much of their spread is the luck of training.
+MORE_NETWORKS = 4
 NAMED = 4  # cells
 FEWEST_ON_A_LINE = 10  # distinct values, since a few small counts can line up by chance
 
@@ -62,7 +65,10 @@ def moved(neighbours: Neighbours, runs: pd.DataFrame, purpose: str, base: Moved 
     cells = np.flatnonzero(varying)
     for start in range(0, len(cells), BLOCK):
         block = cells[start : start + BLOCK]
-        drawn = _block(neighbours, values[:, block], [pairs[cell] for cell in block], not start, rng)
+        draw = partial(_block, neighbours, values[:, block], [pairs[cell] for cell in block], rng=rng)
+        drawn = draw(networks=0 if start else 1)
+        if not start and any(error > MOST_ERROR for _, error in drawn):
+            drawn = draw(networks=MORE_NETWORKS)
         for cell, (column, error) in zip(block, drawn, strict=True):
             draws[:, cell] = column
             errors[cell] = error
@@ -89,21 +95,23 @@ def _block(
     neighbours: Neighbours,
     values: Array,
     pairs: list[tuple[Array, Array] | None],
-    network: bool,
+    networks: int,
     rng: np.random.Generator,
-) -> Iterator[tuple[Array, float]]:
+) -> list[tuple[Array, float]]:
     """`pairs` has, for a cell with a base, the base's runs and draws."""
     scales = _best_scales(neighbours, values, pairs)
     scaled = _scaled(values, scales)[neighbours.row]
     if any(pairs):
-        fit = _given_base(neighbours, scaled, scales, pairs, rng if network else None)
+        fit = _given_base(neighbours, scaled, scales, pairs, networks, rng)
     else:
-        fit = predictions(neighbours, scaled, rng if network else None)
+        fit = predictions(neighbours, scaled, networks, rng)
+    drawn = []
     for cell, scale in enumerate(scales):
         own, predicted = np.ascontiguousarray(scaled[:, cell]), np.ascontiguousarray(fit.held_out[:, cell])
         lenders = Lenders(neighbours=neighbours, values=own, predicted=predicted, blank=scale.blank)
         column, error = lenders.draw(fit.queried[:, cell], fit.by_fold[:, cell], rng)
-        yield scale.back(column), error
+        drawn.append((scale.back(column), error))
+    return drawn
 
 
 def _best_scales(neighbours: Neighbours, values: Array, pairs: list[tuple[Array, Array] | None]) -> list[Scale]:
@@ -128,7 +136,8 @@ def _given_base(
     scaled: Array,
     scales: list[Scale],
     pairs: list[tuple[Array, Array] | None],
-    rng: np.random.Generator | None,
+    networks: int,
+    rng: np.random.Generator,
 ) -> CrossFit:
     """b + E[v − b] + c (b − E[b]), for a variant v and its base b. The slope c is fitted to what both leave."""
     runs = np.zeros(scaled.shape)
@@ -137,7 +146,7 @@ def _given_base(
         if pair:
             runs[:, cell] = scale(pair[0])[neighbours.row]
             draws[:, cell] = scale(pair[1])
-    both = predictions(neighbours, np.hstack([scaled - runs, runs]), rng)
+    both = predictions(neighbours, np.hstack([scaled - runs, runs]), networks, rng)
     change, usual = both.columns(slice(len(scales))), both.columns(slice(len(scales), None))
     known = CrossFit(held_out=runs, queried=draws, by_fold=np.zeros(change.by_fold.shape))
     luck = known.plus(usual, -np.ones(1))

@@ -13,8 +13,8 @@ SUMMARIES = 6  # principal components of the ridge's predictions, which stand fo
 INPUTS, DATA, STATE = 0.5, 0.5, 2.0  # the sizes at which each enters the network; the larger, the sooner it is used
 
 
-def predictions(neighbours: Neighbours, values: Array, rng: np.random.Generator | None) -> CrossFit:
-    """`values` is (cases, cells). With no `rng` there is no network.
+def predictions(neighbours: Neighbours, values: Array, networks: int, rng: np.random.Generator) -> CrossFit:
+    """`values` is (cases, cells). Each fold has so many `networks`, which may be none.
 
     The network's part is shrunk, cell by cell, by the factor that suits the held-out cases best.
     """
@@ -23,13 +23,13 @@ def predictions(neighbours: Neighbours, values: Array, rng: np.random.Generator 
     left = values - linear.held_out
     spread = np.sqrt(weights @ (values - weights @ values) ** 2) + 1e-100
     few = effective_runs(weights, neighbours.points) < FEWEST_FOR_NETWORK
-    if rng is None or few or (np.sqrt(weights @ left**2) < EXACT * spread).all():
+    if not networks or few or (np.sqrt(weights @ left**2) < EXACT * spread).all():
         return linear
     state, queried_state = _state(linear, spread, weights)
     x = np.hstack([INPUTS * neighbours.x, DATA * neighbours.data, STATE * state])
     real = np.zeros((len(queried_state), neighbours.data.shape[1]))
     queries = np.hstack([INPUTS * neighbours.queries, real, STATE * queried_state])
-    curved = perceptron.cross_fit(x, queries, left, weights, neighbours.folds, rng)
+    curved = perceptron.cross_fit(x, queries, left, weights, neighbours.folds, networks, rng)
     factors = weights @ (curved.held_out * left) / (weights @ curved.held_out**2 + 1e-300)
     return linear.plus(curved, np.clip(factors, 0, 1))
 
