@@ -1,11 +1,23 @@
-"""Test processes run side by side, so each keeps its linear algebra to one thread."""
+"""Settings that NumPy reads when it is imported.
+
+Test processes run side by side, so each keeps its linear algebra to one thread. A calibration also magnifies rounding,
+so a seed alone does not fix its draws. Processors with wider instructions than AVX2 are held to those, to round alike.
+"""
 
 import os
+from importlib.metadata import version
+from pathlib import Path
 
 import pytest
 
+CPU = Path("/proc/cpuinfo")
+
 for variable in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS":
     os.environ.setdefault(variable, "1")
+if CPU.exists() and "avx2" in CPU.read_text("utf-8").split():
+    os.environ.setdefault("OPENBLAS_CORETYPE", "Haswell")
+    if [int(part) for part in version("numpy").split(".")[:2]] >= [2, 4]:  # earlier ones have other names
+        os.environ.setdefault("NPY_DISABLE_CPU_FEATURES", "X86_V4 AVX512_ICL AVX512_SPR")
 
 
 @pytest.fixture

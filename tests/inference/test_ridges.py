@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import likecal as lc
-from likecal.inference.surrogates.noise import emulator
+from likecal.inference.surrogates.noise import emulator, surrogate, training
 
 NAMES, OBSERVED, NOISE = [f"x{axis}" for axis in range(9)], np.array([40.0, 30.0, 55.0]), 3.0
 
@@ -40,6 +40,10 @@ def test_an_emulator_that_takes_its_own_error_for_noise_fails_its_check(monkeypa
     """This one is blind to an input, so all its networks agree and its scores look right. Repeated runs do not."""
     inputs = emulator.Encoding.inputs
     monkeypatch.setattr(emulator.Encoding, "inputs", lambda self, x: inputs(self, np.where(np.arange(9) == 8, 0.5, x)))
+    monkeypatch.setattr(surrogate.NoiseSurrogate, "improved", lambda *arguments: None)
+    monkeypatch.setattr(training, "MOST_STEPS", 600)
+    monkeypatch.setattr(training, "MOST_GROWTH", 1)
     posterior, thickness = calibrated()
     assert thickness.max() > 2
     assert not posterior.reliable
+    assert posterior._record.checked.check.bias_error > 0.13  # enough by itself to fail

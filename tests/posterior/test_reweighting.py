@@ -60,6 +60,13 @@ def test_a_prior_that_reaches_past_the_runs_is_flagged():
     assert narrow.reweight(priors={"reach": (0.0, 0.75)}).reliable
 
 
+def error_of_the_ratios_sd(posterior):
+    """As a share of it, by the delta method. The ratio has a long tail, so a normal's 1 / √(2 ESS) is far too small."""
+    ratio, weights = posterior.points.eval("force / reach").to_numpy(), posterior.weights
+    squares = (ratio - weights @ ratio) ** 2
+    return np.linalg.norm(weights * (squares / (weights @ squares) - 1)) / 2
+
+
 def test_sensitivity_gives_shifts_and_a_verdict_for_each_scenario(posterior):
     result = posterior.sensitivity(grid={"positive": [0.001, 0.15], "severity": [0.002]})
     verdicts = result.verdicts.set_index("scenario")
@@ -71,7 +78,10 @@ def test_sensitivity_gives_shifts_and_a_verdict_for_each_scenario(posterior):
     sds = [np.sqrt(weights @ (ratio - weights @ ratio) ** 2) for weights in (before, after)]
     error = sds[1] / sds[0] / np.sqrt(row["ess"])
     assert row["shift"] == pytest.approx((after - before) @ ratio / sds[0], abs=4 * error)
-    assert row["sd_ratio"] == pytest.approx(sds[1] / sds[0], abs=4 * error)
+    spread_error = np.hypot(
+        *map(error_of_the_ratios_sd, (posterior, posterior.reweight({"positive": 0.15, "severity": 0.002})))
+    )
+    assert row["sd_ratio"] == pytest.approx(sds[1] / sds[0], rel=4 * spread_error)
 
 
 @pytest.mark.parametrize(
