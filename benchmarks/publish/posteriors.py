@@ -63,8 +63,8 @@ def one_number(results: Results) -> str:
         rows.append([f"`{task}`", runs, pyvbmc, _judged(few), emulator, _judged(full)])
     header = ["task", "runs", "PyVBMC", "likecal: error, reliable", "its emulator alone", "at the full budget"]
     shapes = own[~own["task"].isin(FEW_RUNS)].groupby(["task", "budget"])
-    awkward = [[f"`{task}`", whole(runs), "", _judged(each)] for (task, runs), each in shapes]
-    return table(header, rows + awkward)
+    awkward = [[f"`{task}`", whole(runs), _judged(each)] for (task, runs), each in shapes]
+    return f"{table(header, rows)}\n\n{table(['shape', 'runs', 'likecal: error, reliable'], awkward)}"
 
 
 def cost(results: Results) -> str:
