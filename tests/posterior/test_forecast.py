@@ -9,7 +9,6 @@ import pytest
 from scipy import stats
 
 import likecal as lc
-from likecal.handles import unwrapped
 from likecal.numerics.ridge import Ridge
 from likecal.posterior.conditional import moving
 from likecal.reporting import facts
@@ -44,7 +43,7 @@ quiet = partial(wander, noise=0.1)
 
 @cache
 def noisy():
-    return lc.calibrate(lc.Problem(wander, PRIORS, {"y": lc.Normal(DATA, SD)}), 1000, seed=1)
+    return lc.calibrate(lc.Problem(wander, PRIORS, {"y": lc.Normal(DATA, SD)}), 1400, seed=1)
 
 
 @cache
@@ -144,24 +143,27 @@ def test_where_stored_runs_cannot_be_repeated_the_variants_own_are_held_against_
 
 
 def test_a_forecast_that_is_made_to_be_wrong_fails_its_check(monkeypatch):
-    """The regression is blinded to the data, so the draws are those of other outbreaks, and too wide."""
+    """The regression is too high just where the data lie. The runs that are most like the data show that."""
     predictions = moving.predictions
 
-    def blinded(neighbours, values, networks, rng):
-        return predictions(replace(neighbours, data=0 * neighbours.data, x=0 * neighbours.x), values, 0, rng)
+    def misled(neighbours, values, networks, rng):
+        fit = predictions(neighbours, values, 0, rng)
+        excess = 3 * (values - fit.held_out).std(0)
+        near = np.minimum(neighbours.probed / (neighbours.probed @ neighbours.probed), 1)
+        return replace(fit, held_out=fit.held_out + np.outer(near, excess), queried=fit.queried + excess)
 
     record = noisy()._record
-    monkeypatch.setattr(moving, "predictions", blinded)
+    monkeypatch.setattr(moving, "predictions", misled)
     posterior = lc.handles.wrapped(lc.Posterior, replace(record, stored=record.checked))
     forecast = posterior.forecast()
-    assert forecast.table["y[8]"].std() > 1.5 * np.sqrt(exact()[1][7, 7])
+    mean, covariance = exact()
+    assert forecast.table["y[8]"].mean() > mean[7] + np.sqrt(covariance[7, 7])
     assert not forecast.reliable and any("fail their check" in warning for warning in forecast.warnings)
-    worst = unwrapped(posterior).sample.conditioning.every.errors.idxmax().partition("[")[0]
     with pytest.warns(UserWarning, match="fail their check"):
-        assert not posterior.summary(worst).attrs["reliable"]
+        assert not posterior.summary("y").attrs["reliable"]
 
 
-@pytest.mark.parametrize(("draws", "advice"), [(100, "A larger `draws`"), (1000, "raise the budget")])
+@pytest.mark.parametrize(("draws", "advice"), [(100, "A larger `draws`"), (1400, "raise the budget")])
 def test_more_draws_are_advised_only_while_they_bring_a_variant_more_runs(draws, advice, monkeypatch):
     monkeypatch.setattr(moving, "MOST_ERROR", 0.01)
     monkeypatch.setattr(moving, "MORE_NETWORKS", 0)
