@@ -21,6 +21,9 @@ BY_CELL = "smooth", "own"  # the parameters of A that are not shared
 
 OWN_SCALE = 0.15  # a cell's own part of A learns this slowly, since it has only that cell's examples
 SLOPE_SCALE = 0.4  # and slopes in the inputs differ between cells less readily than biases do
+# The root mean square length of U₁'s and U₂'s columns. Long training lets them drift, and at about twice this the state
+# turns chaotic: its gradients explode, and the network never recovers.
+MOST_GAIN = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,9 +91,15 @@ def _sizes(parameters: Parameters) -> tuple[int, int]:
 
 
 def shrink(parameters: Parameters, shared: float, by_cell: float) -> None:
-    """Weight decay, by these factors. It spares the direct path from x and f, so a linear rule is left unbiased."""
+    """Weight decay, by these factors. It spares the direct path from x and f, so a linear rule is left unbiased.
+
+    The state's own weights shrink further if their gain is too high.
+    """
     for name, value in parameters.items():
         value[: sum(_sizes(parameters)) if name == "last" else None] *= by_cell if name in BY_CELL else shared
+    again = parameters["again"]
+    gain = np.sqrt(np.vdot(again, again) / again.shape[1])
+    again /= max(gain / MOST_GAIN, 1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -6,7 +6,7 @@ from scipy import special, stats
 
 from likecal.numerics import families
 from likecal.numerics.optimisers import Adam, Soap
-from likecal.numerics.recurrent import Layout, backward, forward, initial
+from likecal.numerics.recurrent import Layout, backward, forward, initial, shrink
 
 
 def network(rng):
@@ -34,6 +34,28 @@ def test_a_cell_reaches_only_the_later_cells_of_its_own_sequence():
     for cell, reached in (0, [0, 3, 5, 6]), (1, [1, 4]), (2, [2]), (5, [5, 6]):
         after = forward(parameters, layout, x, features + (np.arange(7) == cell)[:, None, None]).outputs
         assert np.flatnonzero((after != before).any((0, 2))).tolist() == reached
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_chaotic_state_is_calmed_so_that_a_long_series_gradient_does_not_explode(seed):
+    rng = np.random.default_rng(seed)
+    layout = Layout(counts=np.ones(128, int), smooth=np.zeros((128, 1)))
+    parameters = initial(layout, 2, 3, np.zeros(1), rng)
+    x, features = rng.normal(0, 0.1, (8, 2)), rng.normal(0, 0.1, (128, 8, 3))
+    last_cell = np.zeros((1, 128, 8))
+    last_cell[:, -1] = 1
+
+    def pull_on_the_first_cell_over_the_last():
+        own = backward(parameters, layout, forward(parameters, layout, x, features), last_cell)["own"]
+        return np.linalg.norm(own[0]) / np.linalg.norm(own[-1])
+
+    before = parameters["again"].copy()
+    shrink(parameters, 1, 1)
+    assert (parameters["again"] == before).all()
+    parameters["again"] *= 12
+    assert pull_on_the_first_cell_over_the_last() > 1000
+    shrink(parameters, 1, 1)
+    assert pull_on_the_first_cell_over_the_last() < 1
 
 
 @pytest.mark.parametrize(("optimiser", "collinearity"), [(Adam, 0.0), (Soap, 0.999)])

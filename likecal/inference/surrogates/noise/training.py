@@ -9,14 +9,16 @@ from likecal.inference.surrogates.noise.data import Data
 from likecal.inference.surrogates.noise.emulator import WIDEST, Encoding, chances
 from likecal.inference.surrogates.noise.mixtures import START
 from likecal.numerics.optimisers import Adam, Soap
-from likecal.numerics.recurrent import BY_CELL, Parameters, Size, backward, forward, initial, shrink
+from likecal.numerics.recurrent import BY_CELL, FULL, SMALL, Parameters, Size, backward, forward, initial, shrink
 
 BATCH, BATCH_CELLS = 32, 4096  # data sets in a step; or fewer, if they would have more cells than this
 FEWEST_STEPS, MOST_STEPS = 300, 7000
 MOST_GROWTH = 3.0  # where more steps are wanted, the batches grow instead, which costs less; but no more than this
 DRAWN_AT_ONCE = 40_000  # cells, which spreads the cost of a call over many steps
 RATE, WARM_UP, COOLING = 0.025, 30, 0.7  # the peak rate, the steps to reach it, and the share over which it falls to 0
-PRIOR_RUNS, DECAYS = 130, (0.03, 0.15)  # weight decay acts as a prior that is worth so many runs of the usual length
+# Weight decay acts as a prior that is worth so many runs of the usual length. A strong one leaves a bias. But small
+# networks are tried only where the full ones have learnt the runs' luck, so they are also held more firmly.
+PRIOR_RUNS, DECAYS = {FULL: 55, SMALL: 130}, (0.008, 0.15)
 # What differs between cells has fewer examples. It learns at this share of the rate, with a stronger prior.
 CELL_RATE, CELL_PRIOR_RUNS, CELL_DECAYS = 0.15, 600, (0.03, 0.3)
 NARROWING = 0.3, 0.7  # the shares of the steps between which the examples close in on the posterior
@@ -34,7 +36,7 @@ def train(
     inputs = encoding.examples.x.shape[1]
     network = initial(encoding.features.layout, inputs, encoding.real_features.shape[2], START, rng, size)
     optimisers = {name: (Adam if name in BY_CELL else Soap)(value.shape) for name, value in network.items()}
-    decay = float(np.clip(PRIOR_RUNS / len(rows), *DECAYS)) / encoding.length
+    decay = float(np.clip(PRIOR_RUNS[size] / len(rows), *DECAYS)) / encoding.length
     cell_decay = float(np.clip(CELL_PRIOR_RUNS / len(rows), *CELL_DECAYS)) / encoding.length
     usual = np.inf
     widths = np.exp(np.interp(np.arange(steps) / steps, NARROWING, np.log([WIDEST, width])))
