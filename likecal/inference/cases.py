@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from likecal.history import History
 from likecal.inference.failures import Chance, chance_of_finishing
 from likecal.inference.noise_level import NoiseLevel, measure_noise
 from likecal.inference.training import Training, training_runs
-from likecal.problem.definition import Definition
+from likecal.problem.definition import Definition, log_likelihoods
 
 # With fewer runs than this, and so many for each input, no fold of a cross-validation can fit even a quadratic.
 RUNS_TO_CHECK, RUNS_TO_CHECK_PER_INPUT = 20, 5
@@ -23,6 +25,11 @@ class Cases:
     @property
     def finished(self) -> int:
         return int((~self.history.failed).sum())
+
+    @property
+    def possible(self) -> int:
+        """How many runs could have given the data at all."""
+        return int(np.isfinite(log_likelihoods(self.problem, self.history.outputs)).sum())
 
     @cached_property
     def training(self) -> Training:

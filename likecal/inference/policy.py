@@ -42,6 +42,7 @@ NOISY_GROWTH = 0.7  # large, as a fit is slow and a few noisy runs change it lit
 # The designs.
 MEASURE_AGAIN = 1.7  # the growth in the runs after which noise that seemed mild, but errors that are not, are measured
 REPEAT_EVERY = 12  # one noisy run in so many repeats another's inputs, which shows the check what is noise
+FEWEST_POSSIBLE = 10  # runs with a likelihood above 0; with fewer, the noise emulator alone does not place the runs
 MOST_REFINED = 0.75  # of the budget; the rest is always weighted
 WORTH_SCOUTING, WORTH_SCOUTING_AGAIN = 0.1, 0.5  # the unexplored share that calls for a batch; and for one more at once
 FOUND_ERROR, FINE_ERROR = 0.7, 0.02  # polishing goes from an error that shows the posterior found to one of no account
@@ -184,8 +185,7 @@ def _noisy_alpha(now: Diagnosis) -> float:
 def choose_designs(now: Diagnosis, fit: Fit) -> Iterator[Decision]:
     """In order of preference. One that finds no run worth making gives way to the next."""
     if is_noisy(now):
-        design = partial(importance_draws, repeat_every=REPEAT_EVERY)
-        yield Decision(design=design, size=_noisy_size(now), reason="Draws spread round the posterior teach it most.")
+        yield _noisy_design(now)
         return
     settings = now.study.settings
     most = _size(now, REFINING_GROWTH) if settings.max_pivots is None else settings.max_pivots
@@ -214,6 +214,18 @@ def replicates_due(now: Diagnosis, traits: Traits, fit: Fit) -> int:
     suspected = fit.shared_error >= MILD or traits.rough_outputs
     due = unknown and suspected and now.runs >= MEASURE_AGAIN * now.noise_measured_at
     return size if due and now.left >= 4 * size else 0
+
+
+def _noisy_design(now: Diagnosis) -> Decision:
+    """A network that has seen nothing like the data can only guess where they are likely, and runs made there would
+    not put it right.
+    """
+    hedged = now.cases.possible < FEWEST_POSSIBLE
+    reason = "Draws spread round the posterior teach it most."
+    if hedged:
+        reason += " Few runs could have given the data, so half go round those that came nearest."
+    design = partial(importance_draws, repeat_every=REPEAT_EVERY, hedged=hedged)
+    return Decision(design=design, size=_noisy_size(now), reason=reason)
 
 
 def _exploration(now: Diagnosis, outlook: Outlook, size: int) -> Iterator[Decision]:
@@ -279,8 +291,9 @@ def rival_to_check(cases: Cases, shared_error: float) -> Method | None:
     return choose_surrogate(traits_of(cases, noisy=True)).method
 
 
-def rival_wins(ess: float, rival_ess: float) -> bool:
-    return rival_ess > max(ess, WORTH_SHOWING)
+def rival_wins(ess: float, rival_ess: float, *, explains: bool) -> bool:
+    """One that `explains` why both fail is worth showing, however little its own draws are worth."""
+    return rival_ess > max(ess, 0 if explains else WORTH_SHOWING)
 
 
 class Prospects(Protocol):

@@ -50,6 +50,7 @@ class Result:
     history: History
     stored: Checked | None = None  # for this problem and these runs
     first: Study | None = None  # as the store knows it, if the runs have since been read again for other cells
+    quick: bool = False  # whether to do without the noise emulator, whose fit can take half an hour for many inputs
 
     @cached_property
     def cases(self) -> Cases:
@@ -75,7 +76,7 @@ class Result:
     @cached_property
     def fitted(self) -> Fitted:
         with threadpool_limits(1):
-            return fit_checked(self.cases, self.study)
+            return fit_checked(self.cases, self.study, with_rival=not self.quick)
 
     @property
     def checked(self) -> Checked:
@@ -90,6 +91,8 @@ class Result:
     def can_emulate(self) -> bool:
         if self.stored is not None:
             return True
+        if self.quick and self.cases.noise_is_large:
+            return False
         wanted = self.study.settings.mean != "constant" or self.study.basis == "emulator" or not self.runs_used
         if not wanted or isinstance(self.problem.prior, StoredJointPrior) or not self.cases.can_check:
             return False

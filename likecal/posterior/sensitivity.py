@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -33,7 +33,7 @@ def compare(posterior: Result, scenarios: Any, grid: Any, outputs: str | Sequenc
     names = [outputs] if isinstance(outputs, str) else list(outputs)
     names = names or posterior.sample.single_numbers
     problems = {name: _revised(posterior.problem, scenario) for name, scenario in chosen.items()}
-    results = {BASELINE: posterior} | {name: posterior.under(problem) for name, problem in problems.items()}
+    results = {BASELINE: posterior} | {name: _under(posterior, problem) for name, problem in problems.items()}
     baseline = _summaries(posterior, names)
     tables = []
     verdicts = []
@@ -90,6 +90,12 @@ def _revised(problem: Definition, scenario: Mapping[str, Any]) -> Definition:
         name: new for name, new in scenario.items() if name in problem.prior.names and name not in problem.targets
     }
     return revise(problem, {name: new for name, new in scenario.items() if name not in priors}, priors or None)
+
+
+def _under(posterior: Result, problem: Definition) -> Result:
+    """Less discrepancy can make mild noise large. Many scenarios cannot each wait for the noise emulator."""
+    mild = posterior.study.basis == "auto" and posterior.basis == "runs" and not posterior.cases.noise_is_large
+    return replace(posterior.under(problem), quick=mild)
 
 
 def _grid(grid: Any) -> dict[str, Any]:

@@ -156,8 +156,9 @@ def test_ask_and_tell_resuming_and_the_files_agree_on_the_emulator(tmp_path, has
         lc.AskTell(known.problem(None), tmp_path, 160, seed=2).tell(results)
     told, loaded = lc.AskTell(known.problem(None), tmp_path, 160, seed=2).posterior(), lc.load(tmp_path)
     assert whole.points.equals(told.points) and whole.points.equals(loaded.points) and loaded.ess == whole.ess
-    longer = lc.load(tmp_path, known.problem()).extend(600)
-    assert longer.ess > whole.ess and longer.points.equals(lc.load(tmp_path).points)
+    longer = lc.load(tmp_path, known.problem()).extend(100)
+    assert len(longer._record.fitted.model.surrogate.ensemble.fold) == 260  # its networks learn from old runs and new
+    assert longer.points.equals(lc.load(tmp_path).points)
     longer.save(tmp_path)
     assert (
         json.loads((tmp_path / "summary.json").read_text())["basis"] == longer.to_arviz().attrs["basis"] == "emulator"

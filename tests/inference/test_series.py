@@ -138,7 +138,7 @@ def test_bounds_classes_and_a_suppressed_count_together_match_a_sum_over_the_noi
 
 
 @pytest.mark.parametrize(("first", "cause"), [(0.0, "No run could have given"), (1e-9, "No run comes near")])
-def test_a_count_that_no_run_can_give_is_named_and_no_runs_are_advised(first, cause):
+def test_a_count_that_no_run_can_give_is_named_and_no_runs_are_advised(first, cause, hasty):
     def simulate(x, rng):
         return {"y": np.r_[first, x["a"] * rng.lognormal(0, 0.7) * np.ones(3)]}
 
@@ -147,6 +147,8 @@ def test_a_count_that_no_run_can_give_is_named_and_no_runs_are_advised(first, ca
     assert not posterior.reliable
     assert any(f"{cause} 'y[0]'" in text for text in posterior.warnings)
     assert not any("Add " in text for text in posterior.warnings)
+    last = posterior._record.history.batches[-1].plan
+    assert ("came nearest" in last.notes["reason"]) == (first == 0)
 
 
 def test_a_series_too_long_for_the_emulator_is_told_to_be_summed(monkeypatch):
@@ -202,6 +204,6 @@ def test_data_that_few_runs_reach_limit_the_ess_and_say_so(hasty):
     table = pd.DataFrame({"a": rng.uniform(2, 20, 1500)})
     table[[f"y[{cell}]" for cell in range(4)]] = [simulate(row, rng)["y"] for row in table.to_dict("records")]
     posterior = lc.calibrate(problem, 0, runs=table)
-    assert posterior.ess < 2 * (table["y[0]"] > 1).sum() < 100
+    assert posterior.ess < 0.6 * (table["y[0]"] > 1).sum() < 30  # 0.3 a run, in a tail that counts on both sides
     assert any("follows a course like the data's" in text for text in posterior.warnings)
     assert not any("Add " in text for text in posterior.warnings)

@@ -12,6 +12,7 @@ import likecal as lc
 from likecal.history import Batch, History, Plan, Run
 from likecal.inference.cases import Cases
 from likecal.inference.designs.importance import propose
+from likecal.inference.designs.nearest import local_kernels
 from likecal.inference.estimates import weights as weighing
 from likecal.inference.tempering import Tempered
 from likecal.numerics.sampling.smc import anneal, from_prior
@@ -31,13 +32,19 @@ def tempered(alpha):
 
 
 @pytest.mark.parametrize(
-    ("alphas", "inside"),
-    [([0.9], None), ([0.9], lambda cube: cube[:, 1] < 0.8), ([0.9, 0.4], None)],
-    ids=["plain", "thinned outside a region", "with a scenario"],
+    ("alphas", "inside", "hedged"),
+    [
+        ([0.9], None, False),
+        ([0.9], lambda cube: cube[:, 1] < 0.8, False),
+        ([0.9, 0.4], None, False),
+        ([0.9], None, True),
+    ],
+    ids=["plain", "thinned outside a region", "with a scenario", "with a hedge"],
 )
-def test_a_proposal_has_the_density_that_it_states_and_that_integrates_to_one(alphas, inside):
+def test_a_proposal_has_the_density_that_it_states_and_that_integrates_to_one(alphas, inside, hedged):
     """If q is the density of the draws, the mean of g / q is 1 for any density g. One that is off by a factor shows."""
-    cube, log_proposal, notes = propose(list(map(tempered, alphas)), 3000, "smc", inside, np.random.default_rng(1))
+    surrogates, hedge = list(map(tempered, alphas)), tempered(0.4).sharp if hedged else None
+    cube, log_proposal, notes = propose(surrogates, 3000, "smc", inside, np.random.default_rng(1), hedge)
     z = ndtri(cube)
     for mode in known.MODES:
         ratios = np.exp(mode.logpdf(z) - stats.norm.logpdf(z).sum(1) - log_proposal)
@@ -50,6 +57,17 @@ def test_a_proposal_has_the_density_that_it_states_and_that_integrates_to_one(al
     )
     assert abs(weights.mean() - 1) < 4 * np.sqrt(stats.sem(weights) ** 2 + notes["log_mass_variance"]) < 0.05
     assert abs(np.mean(weights * (cube[:, 1] > 0.8)) - tail) < 4 * stats.sem(weights * (cube[:, 1] > 0.8))
+
+
+def test_local_kernels_follow_a_curved_ridge_where_one_normal_cannot():
+    rng = np.random.default_rng(3)
+    a = np.linspace(0, 1, 24)
+    points = np.c_[a, (2 * a - 1) ** 2]
+    local = np.vstack([kernel.rvs(50, rng) for kernel in local_kernels(points)])
+    single = rng.multivariate_normal(points.mean(0), np.cov(points.T), len(local))
+    off_ridge = [np.median(abs(draws[:, 1] - (2 * draws[:, 0] - 1) ** 2)) for draws in (local, single)]
+    assert off_ridge[0] < 0.02 and off_ridge[1] > 0.2
+    assert stats.kstest(local[:, 0], "uniform").statistic < 0.07
 
 
 PROBLEM = define(None, {"a": (0, 1)}, {"y": lc.Normal(0.4, 0.05)})

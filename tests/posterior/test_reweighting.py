@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import likecal as lc
+from likecal.inference.surrogates.noise import surrogate
 from tests.inference import grid
 
 
@@ -43,6 +44,19 @@ def test_the_checked_emulator_takes_over_a_lambda_that_the_weights_do_not_cover(
     loose = lc.calibrate(grid.problem(), budget=600, seed=1).reweight(lam)
     assert loose.basis == "emulator"
     grid.assert_matches(loose, grid.exact(**lam))
+
+
+@pytest.mark.parametrize(("noise", "measured"), [(0.09, True), (0.03, False)])
+def test_a_scenario_that_makes_mild_noise_large_is_left_uncovered_with_no_slow_fit(monkeypatch, noise, measured):
+    def simulate(x, rng):
+        return {"y": x["a"] + noise * rng.normal(size=4)}
+
+    posterior = lc.calibrate(lc.Problem(simulate, {"a": (0, 1)}, {"y": lc.Normal([0.5] * 4, 0.1)}), 400, seed=1)
+    assert posterior._record.weights_pass
+    assert posterior.reweight({"y": {"sd": 0.01}})._record.cases.noise_is_large == measured
+    monkeypatch.setattr(surrogate, "train", None)
+    verdict = posterior.sensitivity({"tight": {"y": {"sd": 0.01}}}).verdicts.iloc[1]
+    assert not verdict["reliable"] and not verdict["covered"] and ".extend(" in verdict["advice"]
 
 
 def test_a_scenario_named_beforehand_is_covered():

@@ -8,6 +8,7 @@ from scipy.special import logsumexp
 
 from likecal.arrays import Array
 from likecal.history import Plan
+from likecal.inference.designs.nearest import round_nearest
 from likecal.inference.designs.step import Step
 from likecal.inference.tempering import Tempered
 from likecal.notes import Notes
@@ -18,13 +19,15 @@ from likecal.numerics.sampling.smc import Population
 
 DEFENSIVE_SHARE = 0.1  # of the proposals come from the flatter density, which bounds the weights (Hesterberg, 1995)
 SCENARIO_SHARE = 0.25  # of the proposals go to a named scenario; several share twice that
+HEDGE_SHARE = 0.5  # of the proposals go round the nearest runs, where the surrogate may be only guessing
 KEPT_OUTSIDE = 0.3  # of the proposals outside the region, so that a wrong cut shows in the weights
 
 
-def importance_draws(step: Step, size: int, *, repeat_every: int | None = None) -> Plan:
+def importance_draws(step: Step, size: int, *, repeat_every: int | None = None, hedged: bool = False) -> Plan:
     """Their density is known, so they get weights. One in `repeat_every` has the inputs of the one before."""
     tempered = [step.tempered, *step.scenarios()]
-    cube, log_proposal, notes = propose(tempered, size, step.sampler, step.region(), step.rng)
+    hedge = round_nearest(step) if hedged else None
+    cube, log_proposal, notes = propose(tempered, size, step.sampler, step.region(), step.rng, hedge)
     rows = np.arange(size)
     if repeat_every:
         rows[1::repeat_every] -= 1
@@ -38,6 +41,7 @@ def propose(
     sampler: str,
     inside: Callable[[Array], Array] | None,
     rng: np.random.Generator,
+    hedge: Population | None = None,
 ) -> tuple[Array, Array, Notes]:
     """`size` points, their log(proposal / prior), and notes. Surrogates after the first are scenarios'.
 
@@ -47,6 +51,9 @@ def propose(
     scenarios = len(tempered) - 1
     shares = np.r_[1.0, DEFENSIVE_SHARE, np.full(scenarios, SCENARIO_SHARE * 2 / max(scenarios, 2))]
     shares[0] -= shares[1:].sum()
+    if hedge is not None:
+        populations.append(hedge)
+        shares = np.r_[(1 - HEDGE_SHARE) * shares, HEDGE_SHARE]
     counts = np.bincount(systematic(shares, size, rng), minlength=len(shares))
     parts = [
         _part(population, int(count), sampler, inside, rng)

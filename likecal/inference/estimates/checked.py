@@ -102,14 +102,15 @@ class Fitted:
     sampler: Sampler
 
 
-def fit_checked(cases: Cases, study: Study) -> Fitted:
+def fit_checked(cases: Cases, study: Study, *, with_rival: bool = True) -> Fitted:
     rng = generator(study.seed, "checked")
     first = _fit(policy.method_to_check(cases), cases, study, rng)
     rival = policy.rival_to_check(cases, first.model.surrogate.shared_error)
-    if rival is None or rival.fit_to_check is None:
+    if not with_rival or rival is None or rival.fit_to_check is None:
         return first
     second = _fit(rival, cases, study, rng)
-    return second if policy.rival_wins(first.checked.ess, second.checked.ess) else first
+    explains = second.checked.cover >= 1 and bool(second.checked.remarks)
+    return second if policy.rival_wins(first.checked.ess, second.checked.ess, explains=explains) else first
 
 
 def _fit(method: Method, cases: Cases, study: Study, rng: np.random.Generator) -> Fitted:

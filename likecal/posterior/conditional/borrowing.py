@@ -86,8 +86,9 @@ class Lenders:
         truth = self.values[probes]
         drawn = self._borrow(predicted, rng.standard_normal(PROBES))[1]
         further = np.abs(truth - predicted) - np.abs(drawn - predicted)
+        points = self.neighbours.points[probes]
         shifts = []
         for signs in np.sign(truth - drawn) / 0.56, MEAN_OVER_RMS * np.sign(further) / 0.64:
-            by_run = np.bincount(self.neighbours.points[probes], signs) / PROBES
-            shifts.append(max(by_run.sum() ** 2 - SURE**2 * by_run @ by_run, 0))
+            luck = np.bincount(points, signs - signs.mean()) / PROBES  # centred, or a bias would count as chance
+            shifts.append(max(signs.mean() ** 2 - SURE**2 * luck @ luck, 0))
         return float(np.sqrt(sum(shifts)))

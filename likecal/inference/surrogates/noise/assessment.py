@@ -8,7 +8,7 @@ from likecal.arrays import Array
 from likecal.inference.cases import Cases
 from likecal.inference.noise_level import ess_of_a_run
 from likecal.inference.surrogates.check import DRAW_ERROR, HeldOut, check
-from likecal.inference.surrogates.noise.causes import as_far_out, causes, share_alike
+from likecal.inference.surrogates.noise.causes import RARE, as_far_out, causes, share_alike
 from likecal.inference.surrogates.noise.data import Data
 from likecal.inference.surrogates.noise.emulator import Encoding, Ensemble
 from likecal.inference.surrogates.noise.mixtures import COMPONENTS
@@ -23,8 +23,7 @@ from likecal.numerics.spectrum import log_worth
 # jackknife would say √5, but most of the spread is the luck of training, which the mean averages away.
 SPREAD_FACTOR = 1.3
 # Networks that agree still share the luck of the same runs. Against exact answers, a run was seldom worth more than
-# this share of a draw, however small their spread. Nor do they learn much about the data from runs that are unlike
-# them, such as those that died out, so they are worth no more draws than there are runs that follow the data's course.
+# this share of a draw, however small their spread.
 MOST_DRAWS_A_RUN = 0.3
 CHECKED_DRAWS = 2000
 INSIDE_SHARE = 0.2  # of the runs count in the check, however narrow the posterior is
@@ -53,7 +52,7 @@ def assess(ensemble: Ensemble, cases: Cases, x: Array, rng: np.random.Generator)
     totals = factors.sum(1)
     found = check(x[:CHECKED_DRAWS], totals - totals.mean(0), held_out, effects, inflation=SPREAD_FACTOR**2, unseen=0)
     tails = as_far_out(examples, inside, rng)
-    least = DRAW_ERROR / min(MOST_DRAWS_A_RUN * len(examples.x), share_alike(tails) * inside.sum()) ** 0.5
+    least = DRAW_ERROR / _most_draws(inside, share_alike(tails)) ** 0.5
     found = replace(found, noise_error=max(found.noise_error, least))
     near = flat_top(focus.ratio(examples.x) / widening)[np.unique(examples.runs, return_index=True)[1]].sum()
     return Assessment(
@@ -62,6 +61,14 @@ def assess(ensemble: Ensemble, cases: Cases, x: Array, rng: np.random.Generator)
         ess_per_run=_ess_per_run(encoding, cases, inside, x),
         findings=tuple(causes(ensemble, factors, tails, found.error, cases.finished, rng)),
     )
+
+
+def _most_draws(inside: Array, alike: float) -> float:
+    """Runs that are unlike the data, such as those that died out, teach little about them. So the networks are worth no
+    more draws than there are runs alike. Where those are rare, the rest lend them nothing, and they count as any run.
+    """
+    worth = np.interp(alike, [RARE, 2 * RARE], [MOST_DRAWS_A_RUN, 1])
+    return float(min(MOST_DRAWS_A_RUN * len(inside), worth * alike * inside.sum()))
 
 
 def _scores(encoding: Encoding, network: Parameters, x: Array, data: Data, features: Array | None = None) -> Array:

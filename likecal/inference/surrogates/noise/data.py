@@ -110,6 +110,11 @@ class Examples:
             joined = np.hstack([source.target.residuals(outputs)[:, 0] for source, outputs in pairs])
         return np.clip(np.nan_to_num(joined, nan=LARGEST), -LARGEST, LARGEST)
 
+    @property
+    def misfit(self) -> Array:
+        """Σ log(1 + residual²) for each row, which still ranks runs that could not have given the data."""
+        return np.log1p(self.residuals**2).sum(1)
+
 
 def examples_of(problem: Definition, history: History) -> Examples:
     """Of very many runs, the last. A target with fewer replicates than another repeats its own."""

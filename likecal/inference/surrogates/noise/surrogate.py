@@ -106,8 +106,7 @@ class NoiseSurrogate(CheckableSurrogate):
 
 def _first_focus(examples: Examples) -> Focus:
     x = examples.x
-    misfit = np.log1p(examples.residuals**2).sum(1)
-    best = focus_on(x[np.argsort(misfit)[: max(int(BEST_SHARE * len(x)), 2 * x.shape[1] + 2)]])
+    best = focus_on(x[np.argsort(examples.misfit)[: max(int(BEST_SHARE * len(x)), 2 * x.shape[1] + 2)]])
     return Focus(centre=best.centre, covariance=best.covariance + np.diag(1e-4 * x.var(0)))
 
 
