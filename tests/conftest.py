@@ -1,9 +1,10 @@
-"""Settings that NumPy reads when it is imported.
+"""Settings for every test, most of which NumPy reads when it is imported.
 
 Test processes run side by side, so each keeps its linear algebra to one thread. A calibration also magnifies rounding,
 so a seed alone does not fix its draws. Processors with wider instructions than AVX2 are held to those, to round alike.
 """
 
+import gc
 import os
 from importlib.metadata import version
 from pathlib import Path
@@ -12,6 +13,7 @@ import pytest
 
 CPU = Path("/proc/cpuinfo")
 
+gc.set_threshold(100_000)  # PyMC's graphs are so many objects that collecting at the usual 700 takes 6% of the time
 for variable in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS":
     os.environ.setdefault(variable, "1")
 if CPU.exists() and "avx2" in CPU.read_text("utf-8").split():
@@ -22,9 +24,11 @@ if CPU.exists() and "avx2" in CPU.read_text("utf-8").split():
 
 @pytest.fixture
 def hasty(monkeypatch):
-    """The noise emulator is hardly trained. It is for tests of what is done with a fit, and not of how good that is."""
+    """Networks are hardly trained. It is for tests of what is done with a fit, and not of how good that is."""
     from likecal.inference.surrogates.noise import training
+    from likecal.numerics import perceptron
 
+    monkeypatch.setattr(perceptron, "STEPS", 10)
     monkeypatch.setattr(training, "FEWEST_STEPS", 60)
     monkeypatch.setattr(training, "MOST_STEPS", 60)
     monkeypatch.setattr(training, "MOST_GROWTH", 1)

@@ -20,10 +20,14 @@ BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_run(page, tmp_path, monkeypatch, request):
+    """A page that asserts nothing of its results needs no well-trained networks."""
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
-    for block in BLOCK.findall(page.read_text("utf-8")):
+    blocks = BLOCK.findall(page.read_text("utf-8"))
+    if not any("assert " in block for block in blocks):
+        request.getfixturevalue("hasty")
+    for block in blocks:
         exec(compile(block, page.name, "exec"), namespace)
     posterior = namespace.get("posterior")
     assert page.name != "README.md" or posterior.reliable
@@ -47,13 +51,17 @@ def test_every_public_name_is_in_the_reference():
     assert not missing
 
 
-def test_the_tutorial_runs_and_reaches_its_decision(tmp_path, monkeypatch):
+def test_the_tutorial_runs_and_reaches_its_decision(tmp_path, monkeypatch, request):
+    """Its last cell fits the networks again, for a sensitivity that only has to run."""
     monkeypatch.setenv("MPLBACKEND", "Agg")
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "docs" / "clinic_visits.csv", tmp_path)
     cells, namespace = json.loads((ROOT / "docs" / "tutorial.ipynb").read_text("utf-8"))["cells"], {}
-    for cell in (cell for cell in cells if cell["cell_type"] == "code"):
-        exec("".join(cell["source"]), namespace)
+    *steps, sensitivity = ("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    for step in steps:
+        exec(step, namespace)
+    request.getfixturevalue("hasty")
+    exec(sensitivity, namespace)
     summary, overrun = namespace["posterior"].summary(), (namespace["busiest"] > 150).mean()
     assert (abs(summary["mean"] - [1.7, 4, 0.3]) < 3 * summary["sd"]).all()
     assert overrun["20%"] > 0.1 > overrun["30%"]
@@ -70,7 +78,7 @@ def public_callables():
         yield from ((name, each) for name, each in vars(cls).items() if inspect.isfunction(each) and name[0] != "_")
 
 
-def test_every_public_name_has_its_parameters_and_an_example_that_runs(tmp_path, monkeypatch):
+def test_every_public_name_has_its_parameters_and_an_example_that_runs(tmp_path, monkeypatch, hasty):
     monkeypatch.chdir(tmp_path)
     assert main(["init", "my_study"]) == 0
     preamble = (ROOT / "docs" / "reference.rst").read_text("utf-8").split("synthetic::")[1].split("\n.. ")[0]

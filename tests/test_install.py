@@ -36,5 +36,5 @@ def test_a_wheel_holds_only_likecal_and_runs_a_study_outside_the_checkout(tmp_pa
     assert loaded[0].startswith(str(tmp_path))
     assert not {"pymc", "arviz", "GPy", "matplotlib"} & set(loaded)
     python("-m", "likecal", "init", "s")
-    python("-m", "likecal", "run", "s", "--out", "o", "--budget", "40")
+    python("-m", "likecal", "run", "s", "--out", "o", "--budget", "40", "--basis", "runs")
     assert {"posterior.csv", "posterior.nc", "summary.json", "report.html"} <= set(os.listdir(tmp_path / "o"))

@@ -175,7 +175,7 @@ def test_sensitivity_writes_a_table_and_a_figure(finished, tmp_path, flags, name
     assert (tmp_path / "sensitivity.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_another_lambda_and_a_larger_budget_add_to_the_stored_runs(finished, tmp_path, capsys):
+def test_another_lambda_and_a_larger_budget_add_to_the_stored_runs(finished, tmp_path, capsys, hasty):
     before = read_store(copy_of(finished, tmp_path)).history
     assert likecal("run", finished, "--out", tmp_path, "--lam", "cases=0.05", "--budget", 260) == 0
     assert "lam of 'cases'" in capsys.readouterr().err
@@ -205,7 +205,7 @@ def test_asking_and_telling_by_files_equals_running(finished, tmp_path):
     assert (tmp_path / "posterior.csv").read_bytes() == (finished / "results" / "posterior.csv").read_bytes()
 
 
-def test_asking_and_telling_does_the_history_match_first_and_equals_running(tmp_path):
+def test_asking_and_telling_does_the_history_match_first_and_equals_running(tmp_path, hasty):
     study = write(tmp_path, STUDY.replace("200", "40") + 'region = "match"\n[match]\nwaves = 2\npoints = 15')
     told, lines, sizes = tmp_path / "told", [], []
     while likecal("ask", study, "--out", told) == 0 and len(asked := pd.read_csv(told / "ask.csv", dtype=str)):
@@ -230,7 +230,7 @@ def test_stored_runs_can_be_written_out_and_imported_under_other_priors(finished
     assert sorted(imported.inputs.tolist()) == sorted(inputs[inputs[:, 0] <= 0.5].tolist())
 
 
-def test_a_dask_scheduler_runs_variants_and_a_match_that_the_calibration_reuses(finished, tmp_path):
+def test_a_dask_scheduler_runs_variants_and_a_match_that_the_calibration_reuses(finished, tmp_path, hasty):
     pytest.importorskip("distributed")
     study = write(tmp_path, STUDY.replace("200", "100") + 'region = "match"\n[match]\nwaves = 1\npoints = 30')
     with toys.local_cluster(1) as cluster:

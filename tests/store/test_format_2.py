@@ -47,7 +47,7 @@ def results(posterior):
     return {"basis": posterior.basis, "ess": posterior.ess, "inputs": posterior.summary().to_dict("index")}
 
 
-def test_the_emulators_posterior_opens_as_it_was_and_can_be_carried_on(store, monkeypatch):
+def test_the_emulators_posterior_opens_as_it_was_and_can_be_carried_on(store, monkeypatch, hasty):
     expected, posterior = json.loads((FOLDER / "expected.json").read_text()), lc.load(store)
     assert (posterior.basis, posterior.ess) == ("emulator", pytest.approx(expected["ess"]))
     pd.testing.assert_frame_equal(posterior.summary(), pd.DataFrame(expected["inputs"]).T)

@@ -38,7 +38,7 @@ def test_kills_at_seeded_points(tmp_path, how, workers, jobs, least):
         toys.wait_until(lambda calls=calls: all(toys.is_gone(int(pid)) for pid in {pid for pid, _ in calls}))
 
 
-def test_a_real_calibration_stopped_at_seeded_runs_gives_the_unbroken_posterior(tmp_path):
+def test_a_real_calibration_stopped_at_seeded_runs_gives_the_unbroken_posterior(tmp_path, hasty):
     stops = set(np.random.default_rng(0).choice(np.arange(1, 150), 8, replace=False).tolist())
     calls = itertools.count(1)
 
