@@ -104,10 +104,10 @@ def sparse_counts(results: Results) -> str:
 
 
 def throughput(results: Results) -> str:
-    forms = {"cpu_ms": ".2g", "wall_ms": ".2g", "busy": ".0%"}
+    forms = {"wall_ms": ".2g", "busy": ".0%"}
     medians = results.rows("throughput").reindex(columns=["task", *forms]).groupby("task").median()
     lines = [
         [task, *("" if np.isnan(row[name]) else f"{row[name]:{form}}" for name, form in forms.items())]
         for task, row in medians.sort_values("wall_ms", kind="stable").iterrows()
     ]
-    return table(["workers", "CPU ms a run", "wall ms, for runs of no time", "busy, with runs of 1 s"], lines)
+    return table(["workers", "ms for a run of no time", "busy, with runs of 1 s"], lines)

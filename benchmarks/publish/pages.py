@@ -23,7 +23,7 @@ class Section:
 
 SECTIONS = {
     "plot": Section(needs=plot.NEEDS, write=plot.picture, dated=False),
-    "headline": Section(needs=tuple(GROUPS), write=headline.groups),
+    "headline": Section(needs=tuple(GROUPS), write=headline.groups, dated=False),
     "headline-peers": Section(needs=(*plot.NEEDS, "one_number", "pyvbmc"), write=headline.peers, dated=False),
     "headline-matching": Section(needs=("matching",), write=headline.matching, dated=False),
     "setup": Section(needs=("smooth",), write=checks.setup, dated=False),
@@ -66,4 +66,5 @@ def _text(section: Section, results: Results) -> str:
         return text
     commits = sorted(set(results.rows(*section.needs)["commit"]))
     gap = "\n\n" if text.endswith("|") else " "
-    return f"{text}{gap}Measured at commit {' and '.join(commits)}."
+    noun = "commits" if len(commits) > 1 else "commit"
+    return f"{text}{gap}Measured at {noun} {', '.join(commits)}."
