@@ -19,6 +19,8 @@ HELD_SHARE = 0.25  # of the examples lie within the focus, which is widened if t
 # The whitened inputs enter small, so that the network is nearly linear in them unless the runs insist. Otherwise it
 # tells the runs apart by their inputs, and learns their noise. Their scale is length × √(runs / this), within limits.
 INPUT_SCALES, RUNS_AT_FULL_SCALE = (0.12, 0.5), 100_000
+# Nor is it more than this for each input. By held-out runs, a larger one pays only where many inputs interact.
+MOST_SCALE_AN_INPUT = 0.02
 USUAL_CELLS, LONGEST = 40, 4.0  # a run of more cells teaches more, in proportion, up to so many times
 INPUT_REACH = 3.0  # standard deviations, beyond which they grow only as logarithms
 SCALING_SETS = 1000  # data sets, which fix each cell's typical value and spread well enough
@@ -41,6 +43,7 @@ class Encoding:
 
     def inputs(self, x: Array) -> Array:
         scale = np.clip(self.length * np.sqrt(len(self.ratio) / RUNS_AT_FULL_SCALE), *INPUT_SCALES)
+        scale = min(scale, MOST_SCALE_AN_INPUT * x.shape[1])
         return (scale * INPUT_REACH * np.arcsinh(self.frame.whitened(x) / INPUT_REACH)).astype(np.float32)
 
     @cached_property

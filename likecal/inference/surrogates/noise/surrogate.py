@@ -83,10 +83,11 @@ class NoiseSurrogate(CheckableSurrogate):
     def sampler(self, posterior: Density, name: str, rng: np.random.Generator) -> Sampler:
         """The chains run on one network, and their draws are resampled for the mean of all, at a third of the cost.
 
-        Few particles can stick on a thin ridge, and one network can be a poor guide. Then no cost is spared.
+        They have all their particles, since the few that do for a plan can double the error of the draws. One network
+        can be a poor guide, and then they run on the mean itself.
         """
         one = self.with_networks(self.ensemble.networks[:1])
-        guide = wrapped_surrogate(one, self.cases).density(Moment.LOG_MEAN)
+        guide = replace(wrapped_surrogate(one, self.cases).density(Moment.LOG_MEAN), costly=False)
         quickly = sampler_of(guide, name, rng)
 
         def draw(size: int, rng: np.random.Generator) -> Draws:
