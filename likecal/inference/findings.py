@@ -7,6 +7,7 @@ import numpy as np
 RELIABLE_ESS = 100  # the error of the marginals is then about 0.13 posterior standard deviations
 # With less, weighted runs say more about the luck of the search than about the fit, or about where the posterior lies.
 TELLING_ESS = 10
+MOSTLY_UNEXPLORED = 0.5  # of the last scouts; with more in doubt, the search for the posterior is unfinished
 MORE_RUNS = "raise the budget, or call posterior.extend(runs)"
 
 

@@ -15,7 +15,7 @@ from likecal.arrays import Record
 from likecal.errors import LikecalError
 from likecal.inference.cases import any_has_cells
 from likecal.inference.estimates.weights import MOST_PARETO_K, Weights
-from likecal.inference.findings import RELIABLE_ESS, Finding, Goal
+from likecal.inference.findings import MOSTLY_UNEXPLORED, RELIABLE_ESS, Finding, Goal
 from likecal.inference.memory import last_notes
 from likecal.inference.settings import Settings
 from likecal.posterior.emulator_draws import EmulatorDraws
@@ -27,7 +27,6 @@ from likecal.problem.scenarios import scenario_between
 
 EMULATOR_ALLOWANCE, SAMPLING_ALLOWANCE = 0.12, 3.0  # a gap of a + b / √ESS standard deviations is no evidence
 PROCESS_ALLOWANCE = 0.3  # in place of a, for the process on the log-likelihood, which is rougher
-MOSTLY_UNEXPLORED = 0.5  # of the last scouts
 
 
 def shortfalls(emulated: EmulatorDraws, weights: Weights, runs: WeightedRuns) -> Iterator[str]:

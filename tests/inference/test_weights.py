@@ -14,6 +14,7 @@ from likecal.inference.cases import Cases
 from likecal.inference.designs.importance import propose
 from likecal.inference.designs.nearest import local_kernels
 from likecal.inference.estimates import weights as weighing
+from likecal.inference.estimates.weighted import Weighted
 from likecal.inference.tempering import Tempered
 from likecal.numerics.sampling.smc import anneal, from_prior
 from likecal.problem.definition import define, read_outputs
@@ -151,3 +152,11 @@ def test_a_huge_weight_in_a_late_batch_is_not_hidden_by_that_batchs_low_ess():
     rare[weigh(History((late,))).log_likelihood.argmax()] -= np.log(300)
     weights = weigh(History((early, replace(late, plan=replace(late.plan, log_proposal=rare)))))
     assert weights.normalised.max() > 0.1 and weights.ess < 100
+
+
+@pytest.mark.parametrize(("unexplored", "limit"), [(0.02, 0.017), (1.0, 1.0)])
+def test_an_emulator_that_is_still_exploring_is_not_believed_about_noise(unexplored, limit):
+    drawn = batch(stats.beta(12, 18), 200, np.random.default_rng(9))
+    notes = drawn.plan.notes | {"noise_limit": 0.017, "emulator_error": 0.8, "unexplored": unexplored}
+    history = History((replace(drawn, plan=replace(drawn.plan, notes=notes)),))
+    assert Weighted(Cases(PROBLEM, history), weigh(history)).ess_per_run == limit

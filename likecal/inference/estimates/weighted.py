@@ -8,7 +8,7 @@ import numpy as np
 
 from likecal.inference.cases import Cases
 from likecal.inference.estimates.weights import MOST_PARETO_K, Weights
-from likecal.inference.findings import RELIABLE_ESS, TELLING_ESS, Finding, Goal, rounded_up
+from likecal.inference.findings import MOSTLY_UNEXPLORED, RELIABLE_ESS, TELLING_ESS, Finding, Goal, rounded_up
 
 MOST_OUTSIDE = 0.05  # of the weight, outside the waves' region; a cut at 3 sd should lose far less
 
@@ -38,12 +38,14 @@ class Weighted:
     def ess_per_run(self) -> float:
         """From replicates where they show large noise, or none; otherwise as the last surrogate found it.
 
-        A poor surrogate takes its own errors for noise, and then nothing is known.
+        A surrogate that is poor, or still exploring, takes its own errors for noise, and then nothing is known.
         """
         noise = self.cases.noise
         if noise is not None and (not noise.mild or noise.shared < 1e-12):
             return noise.ess_per_run
         notes = self.weights.batches[-1].batch.plan.notes if self.weights.batches else {}
+        if notes.get("unexplored", 0.0) > MOSTLY_UNEXPLORED:
+            return 1.0
         limit = max(notes.get("noise_limit", 1.0), 1e-9)
         return limit if notes.get("emulator_error", 0.0) < 2 - np.log(limit) else 1.0
 
