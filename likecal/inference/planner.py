@@ -22,7 +22,7 @@ from likecal.inference.memory import recalled
 from likecal.inference.study import Study
 from likecal.inference.surrogates.model import Model, fit_model
 from likecal.inference.surrogates.protocol import Moment, Polishable
-from likecal.inference.tempering import Tempered, candidates, temper
+from likecal.inference.tempering import Tempered, candidates, centred, temper
 from likecal.notes import Notes
 from likecal.numerics.sampling.moves import to_cube
 from likecal.problem.definition import Definition
@@ -102,15 +102,19 @@ class CalibrationPlanner:
         history = now.cases.history
         method = policy.choose_surrogate(traits).method
         model = fit_model(method, now.cases, settings, memory, rng)
-        tempered = temper(model.density(Moment.LOG_RMS), alpha, rng)
+
+        def flattened(fitted: Model) -> Tempered:
+            density = fitted.density(Moment.LOG_RMS)
+            return temper(centred(density, alpha) if traits.noisy else density, alpha, rng)
+
+        tempered = flattened(model)
         memory = memory | {method.name: model.surrogate.remembered(to_cube(tempered.sharp.particles.z))}
         cube = candidates(tempered.sharp, settings.candidates or CANDIDATES, rng)
         outlook = look_out(model, tempered.sharp, history, rng)
 
         def scenario(problem: Definition) -> Tempered:
             """It differs by little more than scale, so what the surrogate remembers carries over."""
-            other = fit_model(method, Cases(problem, history), settings, memory, rng)
-            return temper(other.density(Moment.LOG_RMS), alpha, rng)
+            return flattened(fit_model(method, Cases(problem, history), settings, memory, rng))
 
         def region() -> Callable[[Array], Array] | None:
             """The waves took the noise to be mild. Where it is not, only a region from the user holds."""
