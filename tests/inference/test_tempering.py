@@ -10,7 +10,7 @@ from likecal.inference.tempering import FLATTENED_SCORES, centred, temper
 from likecal.numerics.sampling.moves import Density
 from likecal.problem.definition import as_prior
 
-ALPHA, SIZE = 0.4, 2000
+ALPHA, SIZE = 0.5, 2000
 POSTERIOR = stats.norm(-1.2, 0.5)  # of the first input's normal score; the data say nothing of the second
 
 
@@ -26,7 +26,7 @@ def tempered():
 
 
 def test_the_runs_stay_round_a_posterior_that_lies_to_one_side_of_its_prior(tempered):
-    """Flattening the likelihood alone would put their mean at −0.87, and leave the second input's spread at 1."""
+    """Flattening the likelihood alone would put their mean at −0.96, and leave the second input's spread at 1."""
     grid = np.linspace(-8, 8, 4001)
     beyond = (1 - ALPHA) * np.maximum(grid**2 - FLATTENED_SCORES**2, 0) / 2
     for z, exact in zip(tempered.sharp.particles.z.T, (POSTERIOR, stats.norm), strict=True):
