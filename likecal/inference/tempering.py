@@ -10,7 +10,7 @@ from likecal.numerics.sampling.moves import Density, to_cube
 from likecal.numerics.sampling.smc import DEFAULT_MOVES, POPULATION, Population, anneal, enlarged, from_prior, mix
 
 DEFENSIVE_ALPHA = 0.3  # the defensive part of a proposal is this much flatter, so that no weight in the tails is huge
-LEAST_TRAINING_ALPHA = 0.5  # twice the posterior's variance; wider runs bias the fit of a sharply curved model
+LEAST_TRAINING_ALPHA = 0.5  # twice the posterior's variance, so that with few inputs most runs still lie near it
 FLATTENED_SCORES = 2.5  # standard deviations; beyond them a prior falls as it did, so that no run has wild inputs
 
 
