@@ -10,6 +10,7 @@ from scipy import stats
 
 import likecal as lc
 from likecal.inference.surrogates.noise import surrogate
+from likecal.numerics.recurrent import FULL, SMALL, size_of
 from likecal.numerics.spectrum import log_worth, traces
 from tests.inference import grid, known
 
@@ -74,34 +75,27 @@ def test_a_biased_emulator_fails_its_check(monkeypatch):
     assert "contradict it" in biased.warnings[0]
 
 
-def test_small_networks_are_tried_only_where_refits_disagree_and_kept_only_if_they_predict_better(monkeypatch):
-    """Where training is cut short, or is blind to the inputs, it is known which must predict better."""
-    rng, train = np.random.default_rng(0), surrogate.train
+@pytest.mark.parametrize("sighted", [FULL, SMALL])
+def test_a_short_series_gets_the_size_of_network_that_predicts_better(monkeypatch, sighted):
+    """The other size is blind to the inputs, so it is known which must win."""
+    train = surrogate.train
 
-    def hasty(encoding, rows, steps, *rest):
-        return train(encoding, rows, 0, *rest)
+    def hasty(encoding, rows, steps, width, size, rng):
+        if size != sighted:
+            encoding = replace(encoding, examples=replace(encoding.examples, x=0 * encoding.examples.x))
+        return train(encoding, rows, 0, width, size, rng)
 
-    def blind(encoding, *rest):
-        return hasty(replace(encoding, examples=replace(encoding.examples, x=0 * encoding.examples.x)), *rest)
-
-    monkeypatch.setattr(surrogate, "WIDTHS", (3.0, 8.0))
-    monkeypatch.setattr(surrogate, "PLACES", range(2))
-    monkeypatch.setattr(surrogate, "train", blind)
-    poor = surrogate.NOISE.fit_to_check(known.posterior()._record.cases, None, {}, rng)
+    monkeypatch.setattr(surrogate, "WIDTHS", (3.0, 8.0, 2.0))
+    monkeypatch.setattr(surrogate, "PLACES", range(3))
     monkeypatch.setattr(surrogate, "train", hasty)
-    assert poor.improved(0.05, rng) is None
-    better = poor.improved(0.1, rng)
-    assert better.ensemble.networks[0]["again"].size < poor.ensemble.networks[0]["again"].size
-    sighted = surrogate.NOISE.fit_to_check(known.posterior()._record.cases, None, {}, rng)
-    monkeypatch.setattr(surrogate, "train", blind)
-    assert sighted.improved(0.1, rng) is None
+    fitted = surrogate.NOISE.fit_to_check(known.posterior()._record.cases, None, {}, np.random.default_rng(0))
+    assert [size_of(network) for network in fitted.ensemble.networks] == [sighted] * 3
 
 
 def test_networks_get_twins_once_and_only_where_that_could_change_the_verdict(monkeypatch):
     rng, fitted = np.random.default_rng(0), known.posterior()._record.fitted.model.surrogate
     first = fitted.with_networks(fitted.ensemble.networks[:6])
     twins = iter(first.ensemble.networks[::-1])
-    monkeypatch.setattr(surrogate, "SHORT", 0)
     monkeypatch.setattr(surrogate, "_steps", lambda encoding: 0)
     monkeypatch.setattr(surrogate, "train", lambda *arguments: next(twins))
     assert first.improved(0.11, rng) is None and first.improved(0.3, rng) is None

@@ -32,13 +32,12 @@ SHORT, MOST_FOR_SHORT = 48, 1.6  # with fewer cells a step teaches and costs les
 # What differs between cells, such as the day of a lockdown, takes steps to learn however few the runs are. But more
 # than this many a run would learn their noise.
 STEPS_A_CELL, MOST_STEPS_A_RUN = 20, 2.25
-# Small networks are tried where the full ones' spread is worth fewer draws than this, and than this share of the most
-# that the runs could be worth. Elsewhere they have little to gain, for the time that they take.
-AGREED_DRAWS, AGREED_SHARE = 2 * RELIABLE_ESS, 0.5
-TRIED = 3  # of them are trained first, which is enough to tell whether they predict better
+# Full networks may all learn the same luck from a short series' runs, and so agree. Only held-out runs show it.
+TRIED = 2  # folds are trained at both sizes, which is enough to tell a difference that matters
 # A twin for each network, on the same runs, halves the variance that comes of training. It takes as long again, so it
 # is made only where their spread is worth between so many draws, which is where it can change the verdict.
 TWINNED_DRAWS = 0.4 * RELIABLE_ESS, 1.1 * RELIABLE_ESS
+TWINNED_SHARE = 0.5  # and less than this share of the most that the runs could be worth
 LEAST_INDEPENDENT = 0.05  # of the draws; with fewer, they and not the networks would limit the ESS
 BEST_SHARE = 0.3  # of the runs, by their fit, give the first focus
 
@@ -63,21 +62,12 @@ class NoiseSurrogate(CheckableSurrogate):
         return assess(self.ensemble, self.cases, self._placed(draws), rng)
 
     def improved(self, noise_error: float, rng: np.random.Generator) -> "NoiseSurrogate | None":
-        """Networks that disagree may be too large for a short series, and learn its luck. Or it is that of training."""
+        """With twins, where the luck of training may be what holds it back."""
         ensemble = self.ensemble
-        worth = equivalent_draws(noise_error, np.inf)
-        enough = min(AGREED_DRAWS, AGREED_SHARE * MOST_DRAWS_A_RUN * len(ensemble.fold))
-        if ensemble.twinned or worth >= enough:
+        enough = min(TWINNED_DRAWS[1], TWINNED_SHARE * MOST_DRAWS_A_RUN * len(ensemble.fold))
+        if ensemble.twinned or not TWINNED_DRAWS[0] < equivalent_draws(noise_error, np.inf) < enough:
             return None
-        size = size_of(ensemble.networks[0])
-        if size == FULL and len(ensemble.encoding.unpacked) < SHORT:
-            small = _retrained(ensemble, SMALL, PLACES[:TRIED], rng)
-            if ensemble.is_outdone_by(small, rng):
-                small += _retrained(ensemble, SMALL, PLACES[TRIED:], rng)
-                return self.with_networks(small)
-        if not TWINNED_DRAWS[0] < worth < TWINNED_DRAWS[1]:
-            return None
-        twins = _retrained(ensemble, size, PLACES, rng)
+        twins = _trained(ensemble, size_of(ensemble.networks[0]), PLACES, rng)
         return self.with_networks(ensemble.networks + twins)
 
     def sampler(self, posterior: Density, name: str, rng: np.random.Generator) -> Sampler:
@@ -118,7 +108,7 @@ def _steps(encoding: Encoding) -> float:
     return float(np.clip(STEPS_A_CELL * cells, by_runs, MOST_STEPS_A_RUN * runs))
 
 
-def _retrained(ensemble: Ensemble, size: Size, places: range, rng: np.random.Generator) -> list[Parameters]:
+def _trained(ensemble: Ensemble, size: Size, places: range, rng: np.random.Generator) -> list[Parameters]:
     """New networks for these of its folds."""
     encoding = ensemble.encoding
     steps = _steps(encoding)
@@ -150,7 +140,13 @@ def _fit(cases: Cases, settings: Settings, memory: Record, rng: np.random.Genera
 
 def _fit_to_check(cases: Cases, settings: Settings, memory: Record, rng: np.random.Generator) -> NoiseSurrogate:
     surrogate = _untrained(cases, memory, rng)
-    return surrogate.with_networks(_retrained(surrogate.ensemble, FULL, PLACES, rng))
+    ensemble = surrogate.ensemble
+    first = _trained(ensemble, FULL, PLACES[:TRIED], rng)
+    if len(ensemble.encoding.unpacked) < SHORT:
+        small = _trained(ensemble, SMALL, PLACES[:TRIED], rng)
+        if replace(ensemble, networks=first).is_outdone_by(small, rng):
+            first = small
+    return surrogate.with_networks(first + _trained(ensemble, size_of(first[0]), PLACES[TRIED:], rng))
 
 
 NOISE = Method(name="noise", fit=_fit, fit_to_check=_fit_to_check)

@@ -17,7 +17,7 @@ MOST_GROWTH = 3.0  # where more steps are wanted, the batches grow instead, whic
 DRAWN_AT_ONCE = 40_000  # cells, which spreads the cost of a call over many steps
 RATE, WARM_UP, COOLING = 0.025, 30, 0.7  # the peak rate, the steps to reach it, and the share over which it falls to 0
 # Weight decay acts as a prior that is worth so many runs of the usual length. A strong one leaves a bias. But small
-# networks are tried only where the full ones have learnt the runs' luck, so they are also held more firmly.
+# networks are kept only where the full ones have learnt the runs' luck, so they are also held more firmly.
 PRIOR_RUNS, DECAYS = {FULL: 55, SMALL: 130}, (0.008, 0.15)
 # What differs between cells has fewer examples. It learns at this share of the rate, with a stronger prior.
 CELL_RATE, CELL_PRIOR_RUNS, CELL_DECAYS = 0.15, 600, (0.03, 0.3)
