@@ -11,6 +11,7 @@ from scipy.special import expit, log_ndtr
 from likecal.arrays import Array
 
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
+MOST_LOG_VARIANCE = 1.5  # up to which the Poisson-lognormal's chances sum to 1 within 0.2%
 
 
 class Scored(NamedTuple):
@@ -47,6 +48,40 @@ def negative_binomial(count: Array, location: Array, spread: Array) -> Scored:
     by_location = (count - mean) * share
     log_density = rising + k * log_share + count * (location + spread + log_share)
     return Scored(log_density, by_location, by_location - by_log_k - k * log_share)
+
+
+def wright_omega(z: Array) -> Array:
+    """The w with w + log w = z, to 10⁻⁸: Winitzki's estimate, then two Newton steps. It is far quicker than SciPy's."""
+    soft = np.maximum(z, 0) + np.log1p(np.exp(-np.abs(z)))
+    w = soft * (1 - np.log1p(soft) / (2 + soft))
+    for _ in range(2):
+        w *= (1 + z - np.log(w)) / (1 + w)
+    return w
+
+
+def poisson_lognormal(count: Array, location: Array, spread: Array) -> Scored:
+    """Poisson, with a rate whose mean is exp(location), and whose logarithm u is normal. It leaves out 1 / count!.
+
+    The variance of u is v = 1 / (exp(−spread) + 1 / MOST_LOG_VARIANCE), so its mean is m = location − v / 2. The
+    integral over u is Laplace's, with its next term. The mode is û = log (w / v), where w = ω(log v + m + v count):
+
+        count û − w / v − (û − m)² / 2v − log (1 + w) / 2 + v w (2w − 3) / 24 (1 + w)³
+    """
+    share = expit(spread - np.log(MOST_LOG_VARIANCE))
+    v = MOST_LOG_VARIANCE * share
+    log_v = np.log(v)
+    m = location - v / 2
+    w = wright_omega(log_v + m + v * count)
+    mode = np.log(w) - log_v
+    pull = (mode - m) / v
+    inverse = 1 / (1 + w)
+    cubed = v * inverse * inverse * inverse / 24
+    term = cubed * w * (2 * w - 3)
+    through_w = w * inverse * inverse * (cubed * ((10 - 2 * w) * w - 3) - 0.5)
+    by_location = pull + through_w
+    by_log_v = v * (pull * pull - by_location) / 2 + term + through_w * (1 + v * count)
+    log_density = count * mode - w / v - v * pull * pull / 2 + np.log(inverse) / 2 + term
+    return Scored(log_density, by_location, (1 - share) * by_log_v)
 
 
 def beta_binomial(count: Array, trials: Array, location: Array, spread: Array) -> Scored:

@@ -11,6 +11,7 @@ from likecal.inference.surrogates.noise.data import Cells, Data
 from likecal.inference.surrogates.noise.features import features_for
 from likecal.inference.surrogates.noise.mixtures import COMPONENTS
 from likecal.inference.surrogates.noise.order import sources_of
+from likecal.numerics.families import MOST_LOG_VARIANCE
 from likecal.problem.row_order import sorted_rows
 from tests.inference import grid, known
 
@@ -85,8 +86,12 @@ def test_no_feature_of_a_cell_depends_on_that_cell_or_a_later_one():
         assert changed.tolist() == [] if rank[cell] == 142 else changed.min() == rank[cell] + 1
 
 
-def nbinom(mean):
-    return stats.nbinom(4, 4 / (4 + mean))
+def events(mean):
+    """The chances of 0 to 9, by two negative binomials and three Poisson-lognormals whose spread is log(1 / 4)."""
+    counts, v = np.arange(10), 1 / (4 + 1 / MOST_LOG_VARIANCE)
+    z, weights = np.polynomial.hermite_e.hermegauss(60)
+    lognormal = stats.poisson.pmf(counts[:, None], mean * np.exp(np.sqrt(v) * z - v / 2)) @ weights / weights.sum()
+    return 0.4 * stats.nbinom.pmf(counts, 4, 4 / (4 + mean)) + 0.6 * lognormal
 
 
 def betabinom(trials, mean):
@@ -96,8 +101,8 @@ def betabinom(trials, mean):
 @pytest.mark.parametrize(
     ("target", "chances"),
     [
-        (lc.Poisson([7, "<5", "10+"]), lambda m: [nbinom(m[0]).pmf(7), nbinom(m[1]).cdf(4), nbinom(m[2]).sf(9)]),
-        (lc.Poisson([2, 9], cumulative=True), lambda m: nbinom(m).pmf([2, 7])),
+        (lc.Poisson([7, "<5", "10+"]), lambda m: [events(m[0])[7], events(m[1])[:5].sum(), 1 - events(m[2]).sum()]),
+        (lc.Poisson([2, 9], cumulative=True), lambda m: [events(m[0])[2], events(m[1])[7]]),
         (
             lc.Binomial([3, "1-4"], 10),
             lambda p: [betabinom(10, p[0]).pmf(3), betabinom(10, p[1]).pmf([1, 2, 3, 4]).sum()],

@@ -76,6 +76,32 @@ def test_log_gamma_is_scipys():
     assert slope == pytest.approx(special.digamma(a), abs=1e-5, rel=1e-12)
 
 
+def test_wright_omega_is_scipys():
+    z = np.r_[np.linspace(-40, 40, 500), np.geomspace(40, 1e13, 50)]
+    assert families.wright_omega(z) == pytest.approx(special.wrightomega(z), rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize(("spread", "tolerance"), [(-14, 1e-5), (-2, 2e-4), (0, 3e-3), (8, 0.02)])
+def test_the_poisson_lognormal_is_the_integral_on_a_grid(spread, tolerance):
+    v = 1 / (np.exp(-spread) + 1 / families.MOST_LOG_VARIANCE)
+    z = np.linspace(-12, 12, 20_001)[:, None]
+    for location in -1.0, 1.0, 3.0:
+        rates = np.exp(location - v / 2 + np.sqrt(v) * z)
+        exact = special.logsumexp(stats.poisson.logpmf(COUNT[:3], rates), b=stats.norm.pdf(z) * (z[1] - z[0]), axis=0)
+        counts = np.arange(30_000.0)
+        ours = families.poisson_lognormal(counts, location, spread).log_density - special.gammaln(counts + 1)
+        assert ours[[0, 1, 7]] == pytest.approx(exact, abs=tolerance)
+        assert np.exp(ours).sum() == pytest.approx(1, abs=0.002)
+
+
+def test_the_poisson_lognormals_slopes_are_those_of_finite_differences():
+    m, s = np.random.default_rng(3).uniform(-6, 6, (2, 200, 1))
+    found = families.poisson_lognormal(COUNT, m, s)
+    for slope, (dm, ds) in zip(found[1:], 1e-4 * np.eye(2), strict=True):
+        up, down = (families.poisson_lognormal(COUNT, m + side * dm, s + side * ds).log_density for side in (1, -1))
+        assert slope == pytest.approx((up - down) / 2e-4, abs=1e-4, rel=1e-4)
+
+
 COUNT = np.array([0.0, 1, 7, 30])
 FAMILIES = {
     "negative binomial": (

@@ -28,6 +28,8 @@ class Features:
     spread: Array  # of `on_link_scale` among the runs
     level: Array  # the series' mean, and
     unit: Array  # its spread over time
+    typical_total: Array  # of the series so far, among the runs
+    total_spread: Array  # the mean, over the series, of the spread of that
 
     @cached_property
     def mixtures(self) -> Mixtures:
@@ -99,7 +101,9 @@ class Features:
 
     def _summaries(self, data: Data, members: Array) -> Array:
         """After 0, 1, 2, ... of a series' cells: the last datum, a recent mean, the mean of all so far, and how far the
-        last datum is from its cell's typical one. The shape is (cells + 1, sets, 4).
+        total and the last datum are from their typical ones. The shape is (cells + 1, sets, 5).
+
+        The total is not on the link's scale, since those still at risk fall in a straight line with it.
         """
         values, sizes = data.values[members], data.sizes[members]
         family = self.cells.family[members, None]
@@ -115,8 +119,9 @@ class Features:
         last = standard(linked)
         recent = lfilter([1 - RECENT], [1, -RECENT], last, axis=0) / (1 - RECENT**counts)
         surprise = softened(linked, self.typical[members, None], self.spread[members, None])
-        summaries = np.zeros((len(members) + 1, values.shape[1], 4), np.float32)
-        for place, summary in enumerate([last, recent, standard(pooled), surprise]):
+        total = softened(values.cumsum(0), self.typical_total[members, None], self.total_spread[members, None]) / 2
+        summaries = np.zeros((len(members) + 1, values.shape[1], 5), np.float32)
+        for place, summary in enumerate([last, recent, standard(pooled), total, surprise]):
             summaries[1:, :, place] = summary
         return summaries
 
@@ -158,4 +163,23 @@ def features_for(cells: Cells, near: Data) -> Features:
         level[members] = typical[members].mean()
         least = np.median(spread[members]) if numbers[members].any() else LEAST_SPREAD
         unit[members] = max(np.concatenate([real[members], typical[members]]).std(), least)
-    return Features(cells=cells, series=series, typical=typical, spread=spread, level=level, unit=unit)
+    typical_total, total_spread = _totals(near, series)
+    return Features(
+        cells=cells,
+        series=series,
+        typical=typical,
+        spread=spread,
+        level=level,
+        unit=unit,
+        typical_total=typical_total,
+        total_spread=total_spread + np.where(numbers, spread, 1),
+    )
+
+
+def _totals(near: Data, series: list[Array]) -> tuple[Array, Array]:
+    """The median of each series' running total, and its spread, from the quartiles."""
+    typical, spread = np.zeros((2, len(near.values)))
+    for members in series:
+        low, typical[members], high = np.quantile(near.values[members].cumsum(0), [0.25, 0.5, 0.75], axis=1)
+        spread[members] = (high - low).mean() / 1.35
+    return typical, spread

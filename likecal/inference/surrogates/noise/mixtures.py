@@ -1,7 +1,7 @@
 """One datum's distribution, from the network's outputs: a mixture within the family that its target has.
 
-Events are negative binomial, successes are beta-binomial, and other numbers are normal. So where a simulator has little
-noise one component is exact, and small counts and zeros need no special care.
+Events are negative binomial or Poisson-lognormal, successes are beta-binomial, and other numbers are normal. So where a
+simulator has little noise one component is exact, and small counts and zeros need no special care.
 """
 
 from dataclasses import dataclass
@@ -18,6 +18,9 @@ from likecal.numerics.families import Scored
 COMPONENTS = 5  # for a state such as extinction, a skewed bulk, and its tails
 # The outputs are each component's logit, location and half its spread. They begin apart, so that they can differ.
 START = np.r_[np.zeros(COMPONENTS), np.linspace(-0.1, 0.1, COMPONENTS), np.linspace(-3, -1, COMPONENTS)]
+# Of the components for events. Chance in who is infected gives a gamma's tails, and noise in a rate a lognormal's.
+# A mixture of either kind can mimic the other, but only by learning each tail from the few runs that reach it.
+LOGNORMAL, GAMMA = slice(0, None, 2), slice(1, None, 2)
 LOCATIONS, SPREADS = (-20.0, 30.0), (-14.0, 8.0)  # within which every term is finite and exact
 SOFTENING = 4.0  # a number grows only as its logarithm beyond this many scales from the observation
 WIDEST_RANGE = 200  # counts; a wider range is summed on a grid of so many
@@ -66,7 +69,7 @@ class Mixtures:
         else:
             location = np.clip(centre + scale * location, *LOCATIONS)
             if family == "events":
-                found = families.negative_binomial(data.values, location, spread)
+                found = _events(data.values, location, spread)
             else:
                 found = families.beta_binomial(data.values, data.sizes, location, spread)
             found = found._replace(by_location=found.by_location * scale)
@@ -104,21 +107,30 @@ class Mixtures:
         high = high if events else min(high, np.floor(size))
         terms = int(min(high - low + 1, WIDEST_RANGE))
         width = (high - low + 1) / max(terms, 1)
-        counts = (low - 0.5 + width * (np.arange(terms) + 0.5))[:, None, None]
-        logits, location, spread = np.split(outputs.astype(float), 3)
+        counts = (low - 0.5 + width * (np.arange(terms) + 0.5))[:, None]
+        logits, location, spread = np.split(outputs.astype(float)[:, None], 3)
         location = np.clip(self.centre[cell] + self.scale[cell] * location, *LOCATIONS)
         spread = np.clip(2 * spread, *SPREADS)
         if events:
-            each = families.negative_binomial(counts, location, spread).log_density - gammaln(counts + 1)
+            each = _events(counts, location, spread).log_density - gammaln(counts + 1)
         else:
             each = families.beta_binomial(counts, size, location, spread).log_density
             each -= betaln(counts + 1, size - counts + 1) + np.log1p(size)
-        return logsumexp(each + logits, axis=(0, 1), b=width) - logsumexp(logits, axis=0)
+        return logsumexp(each + logits, axis=(0, 1), b=width) - logsumexp(logits[:, 0], axis=0)
 
 
 def softened(values: Array, centre: Array, scale: Array) -> Array:
     """Its slope at the centre is 1 / scale. An infinite bound becomes a distant one."""
     return SOFTENING * np.arcsinh(np.clip((values - centre) / (SOFTENING * scale), -1e30, 1e30))
+
+
+def _events(counts: Array, location: Array, spread: Array) -> Scored:
+    """The first axis is that of the components, which `counts` lacks."""
+    parts = np.empty((3, *np.broadcast_shapes(counts.shape, location.shape)))
+    for kind, family in (LOGNORMAL, families.poisson_lognormal), (GAMMA, families.negative_binomial):
+        for part, found in zip(parts, family(counts, location[kind], spread[kind]), strict=True):
+            part[kind] = found
+    return Scored(*parts)
 
 
 def _numbers(values: Array, low: Array, high: Array, location: Array, spread: Array, within: Array) -> Scored:
