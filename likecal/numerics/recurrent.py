@@ -32,9 +32,6 @@ class Size:
     state: int  # of h
 
 
-FULL, SMALL = Size(width=40, state=24), Size(width=14, state=8)
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Layout:
     """Cells stand in order of their step: the first of every sequence, then the second, and so on.
@@ -59,7 +56,7 @@ class Layout:
 
 
 def initial(
-    layout: Layout, inputs: int, features: int, start: Array, rng: np.random.Generator, size: Size = FULL
+    layout: Layout, inputs: int, features: int, start: Array, rng: np.random.Generator, size: Size
 ) -> Parameters:
     """The outputs begin near `start`. The last feature must be the constant 1."""
     width, state = size.width, size.state
@@ -79,11 +76,6 @@ def initial(
     parameters["into"][-1, :state] = np.linspace(-1.2, 1, state)  # memories of about one cell to a dozen
     parameters["last"][-1] = start
     return {name: value.astype(np.float32) for name, value in parameters.items()}
-
-
-def size_of(parameters: Parameters) -> Size:
-    width, state = _sizes(parameters)
-    return Size(width=width, state=state)
 
 
 def _sizes(parameters: Parameters) -> tuple[int, int]:
@@ -131,10 +123,10 @@ def forward(parameters: Parameters, layout: Layout, x: Array, features: Array) -
     mixed += _times(states[:cells], second[width:-1])
     mixed += second[-1]
     hidden = Silu(mixed)
-    by_hidden, by_state, by_inputs, by_features = np.split(last, np.cumsum([width, state, inputs]))
-    outputs = _times(hidden.values, by_hidden) + _times(states[:cells], by_state)
-    outputs += x @ by_inputs + _times(features, by_features)
-    outputs = np.moveaxis(outputs, 2, 0)
+    direct = last[width + state :]
+    outputs = _times(hidden.values, last[:width]) + _times(states[:cells], last[width : width + state])
+    outputs += x @ direct[:inputs] + _times(features, direct[inputs:])
+    outputs = outputs.transpose(2, 0, 1)
     return Pass(x=x, features=features, first=first, gates=gates, states=states, second=hidden, outputs=outputs)
 
 
@@ -142,7 +134,7 @@ def backward(parameters: Parameters, layout: Layout, done: Pass, slopes: Array) 
     """The gradient of a loss in the parameters, from its `slopes` in the outputs."""
     into, second, last = parameters["into"], parameters["second"], parameters["last"]
     width, state = _sizes(parameters)
-    slopes = np.ascontiguousarray(np.moveaxis(slopes, 0, 2), np.float32)
+    slopes = np.ascontiguousarray(slopes.transpose(1, 2, 0), np.float32)
     embedded = done.first.values
     states = done.states[: len(embedded)]
     by_mixed = done.second.pulled(_times(slopes, last[:width].T))
@@ -235,7 +227,7 @@ def with_one(x: Array) -> Array:
 
 
 def _halves(weights: Array) -> Array:
-    return np.stack(np.hsplit(weights, 2))
+    return np.ascontiguousarray(weights.reshape(len(weights), 2, -1).swapaxes(0, 1))
 
 
 def _flat(values: Array) -> Array:

@@ -10,7 +10,7 @@ from scipy import stats
 
 import likecal as lc
 from likecal.inference.surrogates.noise import surrogate
-from likecal.numerics.recurrent import FULL, SMALL, size_of
+from likecal.inference.surrogates.noise.training import FIRM, SHARP, USUAL
 from likecal.numerics.spectrum import log_worth, traces
 from tests.inference import grid, known
 
@@ -75,21 +75,35 @@ def test_a_biased_emulator_fails_its_check(monkeypatch):
     assert "contradict it" in biased.warnings[0]
 
 
-@pytest.mark.parametrize("sighted", [FULL, SMALL])
-def test_a_short_series_gets_the_size_of_network_that_predicts_better(monkeypatch, sighted):
-    """The other size is blind to the inputs, so it is known which must win."""
-    train = surrogate.train
+@pytest.mark.parametrize("sighted", [USUAL, FIRM, SHARP])
+def test_a_short_series_gets_the_style_of_network_that_predicts_better(monkeypatch, sighted):
+    """The other styles are blind to the inputs, so it is known which must win."""
+    train, styles = surrogate.train, {}
 
-    def hasty(encoding, rows, steps, width, size, rng):
-        if size != sighted:
+    def hasty(encoding, rows, steps, width, style, rng):
+        if style != sighted:
             encoding = replace(encoding, examples=replace(encoding.examples, x=0 * encoding.examples.x))
-        return train(encoding, rows, 0, width, size, rng)
+        network = train(encoding, rows, 0, width, style, rng)
+        styles[id(network)] = style
+        return network
 
     monkeypatch.setattr(surrogate, "WIDTHS", (3.0, 8.0, 2.0))
     monkeypatch.setattr(surrogate, "PLACES", range(3))
     monkeypatch.setattr(surrogate, "train", hasty)
     fitted = surrogate.NOISE.fit_to_check(known.posterior()._record.cases, None, {}, np.random.default_rng(0))
-    assert [size_of(network) for network in fitted.ensemble.networks] == [sighted] * 3
+    assert [styles[id(network)] for network in fitted.ensemble.networks] == [fitted.style] * 3 == [sighted] * 3
+
+
+@pytest.mark.parametrize(("share", "networks"), [(0.9, 12), (1.1, 6)])
+def test_a_longer_series_gets_twins_if_they_are_affordable(monkeypatch, share, networks):
+    monkeypatch.setattr(surrogate, "SHORT", known.STEPS)
+    monkeypatch.setattr(surrogate, "RIVALS", {})
+    monkeypatch.setattr(surrogate, "_steps", lambda encoding: share * surrogate.AFFORDABLE / known.STEPS)
+    monkeypatch.setattr(surrogate, "train", lambda encoding, rows, *rest: {"rows": rows})
+    fitted = surrogate.NOISE.fit_to_check(known.posterior()._record.cases, None, {}, np.random.default_rng(0))
+    assert len(fitted.ensemble.networks) == networks
+    for place, network in enumerate(fitted.ensemble.networks):
+        assert place % 6 not in fitted.ensemble.fold[network["rows"]]
 
 
 def test_networks_get_twins_once_and_only_where_that_could_change_the_verdict(monkeypatch):

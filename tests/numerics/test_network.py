@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from likecal.inference.surrogates.noise.training import USUAL
 from likecal.numerics import families
 from likecal.numerics.optimisers import Adam, Soap
 from likecal.numerics.recurrent import Layout, backward, forward, initial, shrink
@@ -12,7 +13,7 @@ from likecal.numerics.recurrent import Layout, backward, forward, initial, shrin
 def network(rng):
     """Three sequences, of four cells, two and one."""
     layout = Layout(counts=np.array([3, 2, 1, 1]), smooth=rng.normal(size=(7, 2)))
-    shapes = initial(layout, 3, 5, np.zeros(4), rng)
+    shapes = initial(layout, 3, 5, np.zeros(4), rng, USUAL.size)
     parameters = {name: rng.normal(0, 0.3, value.shape) for name, value in shapes.items()}
     return parameters, layout, rng.normal(size=(6, 3)), rng.normal(size=(7, 6, 5))
 
@@ -40,7 +41,7 @@ def test_a_cell_reaches_only_the_later_cells_of_its_own_sequence():
 def test_a_chaotic_state_is_calmed_so_that_a_long_series_gradient_does_not_explode(seed):
     rng = np.random.default_rng(seed)
     layout = Layout(counts=np.ones(128, int), smooth=np.zeros((128, 1)))
-    parameters = initial(layout, 2, 3, np.zeros(1), rng)
+    parameters = initial(layout, 2, 3, np.zeros(1), rng, USUAL.size)
     x, features = rng.normal(0, 0.1, (8, 2)), rng.normal(0, 0.1, (128, 8, 3))
     last_cell = np.zeros((1, 128, 8))
     last_cell[:, -1] = 1

@@ -41,7 +41,7 @@ class Mixtures:
 
     def scored(self, outputs: Array, data: Data) -> tuple[Array, Array]:
         """Each datum's log density, less a constant, and its slopes in the outputs."""
-        logits, locations, spreads = np.split(outputs.astype(float, order="C"), 3)
+        logits, locations, spreads = outputs.astype(float, order="C").reshape(3, COMPONENTS, *outputs.shape[1:])
         parts = np.empty((3, *logits.shape))
         within = self.cells.within(data)
         for family, rows in self._groups.items():

@@ -13,10 +13,10 @@ from likecal.inference.surrogates.model import wrapped_surrogate
 from likecal.inference.surrogates.noise.assessment import MOST_DRAWS_A_RUN, assess
 from likecal.inference.surrogates.noise.data import Examples, examples_of
 from likecal.inference.surrogates.noise.emulator import WIDEST, Encoding, Ensemble, encoding_for
-from likecal.inference.surrogates.noise.training import train
+from likecal.inference.surrogates.noise.training import FIRM, SHARP, USUAL, Style, train
 from likecal.inference.surrogates.protocol import Assessment, CheckableSurrogate, Method, Moment
 from likecal.numerics.focus import Focus, focus_on
-from likecal.numerics.recurrent import FULL, SMALL, Parameters, Size, size_of
+from likecal.numerics.recurrent import Parameters
 from likecal.numerics.sampling.draws import Draws, Sampler, corrected, sampler_of
 from likecal.numerics.sampling.moves import Density
 from likecal.numerics.warp import Warp, fit_warp
@@ -32,12 +32,16 @@ SHORT, MOST_FOR_SHORT = 48, 1.6  # with fewer cells a step teaches and costs les
 # What differs between cells, such as the day of a lockdown, takes steps to learn however few the runs are. But more
 # than this many a run would learn their noise.
 STEPS_A_CELL, MOST_STEPS_A_RUN = 20, 2.25
-# Full networks may all learn the same luck from a short series' runs, and so agree. Only held-out runs show it.
-TRIED = 2  # folds are trained at both sizes, which is enough to tell a difference that matters
+# A short series' networks may all learn the same luck, or all be too blunt, and so agree. Only held-out runs show it.
+TRIED = 2  # folds are trained in each style, which is enough to tell a difference that matters
+RIVALS = {FIRM: SHORT, SHARP: SHORT // 2}  # each is tried with fewer cells than this. More make a batch large already
 # A twin for each network, on the same runs, halves the variance that comes of training. It takes as long again, so it
-# is made only where their spread is worth between so many draws, which is where it can change the verdict.
+# is made where their spread is worth between so many draws, which is where it can change the verdict.
 TWINNED_DRAWS = 0.4 * RELIABLE_ESS, 1.1 * RELIABLE_ESS
 TWINNED_SHARE = 0.5  # and less than this share of the most that the runs could be worth
+# A longer series tries no rivals, and spends that time on twins, if its steps × cells are no more than this. Twelve
+# such networks take about two minutes on a slow processor.
+AFFORDABLE = 120_000
 LEAST_INDEPENDENT = 0.05  # of the draws; with fewer, they and not the networks would limit the ESS
 BEST_SHARE = 0.3  # of the runs, by their fit, give the first focus
 
@@ -47,6 +51,7 @@ class NoiseSurrogate(CheckableSurrogate):
     cases: Cases
     warp: Warp  # of the prior's coordinates, which gives the networks' x
     ensemble: Ensemble
+    style: Style = USUAL
 
     def log_likelihood(self, cube: Array, moment: Moment) -> Array:
         return self.ensemble.log_factors(self._placed(cube)).sum(1).mean(0)
@@ -67,8 +72,7 @@ class NoiseSurrogate(CheckableSurrogate):
         enough = min(TWINNED_DRAWS[1], TWINNED_SHARE * MOST_DRAWS_A_RUN * len(ensemble.fold))
         if ensemble.twinned or not TWINNED_DRAWS[0] < equivalent_draws(noise_error, np.inf) < enough:
             return None
-        twins = _trained(ensemble, size_of(ensemble.networks[0]), PLACES, rng)
-        return self.with_networks(ensemble.networks + twins)
+        return _enlarged(self, PLACES, rng)
 
     def sampler(self, posterior: Density, name: str, rng: np.random.Generator) -> Sampler:
         """The chains run on one network, and their draws are resampled for the mean of all, at a third of the cost.
@@ -108,11 +112,13 @@ def _steps(encoding: Encoding) -> float:
     return float(np.clip(STEPS_A_CELL * cells, by_runs, MOST_STEPS_A_RUN * runs))
 
 
-def _trained(ensemble: Ensemble, size: Size, places: range, rng: np.random.Generator) -> list[Parameters]:
-    """New networks for these of its folds."""
+def _enlarged(surrogate: NoiseSurrogate, places: range, rng: np.random.Generator) -> NoiseSurrogate:
+    """With a new network for each of these folds."""
+    ensemble, style = surrogate.ensemble, surrogate.style
     encoding = ensemble.encoding
     steps = _steps(encoding)
-    return [train(encoding, np.flatnonzero(ensemble.fold != each), steps, WIDTHS[each], size, rng) for each in places]
+    new = [train(encoding, np.flatnonzero(ensemble.fold != each), steps, WIDTHS[each], style, rng) for each in places]
+    return surrogate.with_networks(ensemble.networks + new)
 
 
 def _untrained(cases: Cases, memory: Record, rng: np.random.Generator) -> NoiseSurrogate:
@@ -134,19 +140,29 @@ def _untrained(cases: Cases, memory: Record, rng: np.random.Generator) -> NoiseS
 def _fit(cases: Cases, settings: Settings, memory: Record, rng: np.random.Generator) -> NoiseSurrogate:
     surrogate = _untrained(cases, memory, rng)
     encoding = surrogate.ensemble.encoding
-    network = train(encoding, np.arange(len(encoding.ratio)), ROUGH_EFFORT * _steps(encoding), WIDEST, FULL, rng)
+    network = train(encoding, np.arange(len(encoding.ratio)), ROUGH_EFFORT * _steps(encoding), WIDEST, USUAL, rng)
     return surrogate.with_networks([network])
 
 
+def _best_style(untrained: NoiseSurrogate, rng: np.random.Generator) -> NoiseSurrogate:
+    """With its first networks. The rivals lie on either side of the usual style, so the first that beats it wins."""
+    usual = _enlarged(untrained, PLACES[:TRIED], rng)
+    for style, cells in RIVALS.items():
+        if len(usual.ensemble.encoding.unpacked) < cells:
+            rival = _enlarged(replace(untrained, style=style), PLACES[:TRIED], rng)
+            if usual.ensemble.is_outdone_by(rival.ensemble.networks, rng):
+                return rival
+    return usual
+
+
 def _fit_to_check(cases: Cases, settings: Settings, memory: Record, rng: np.random.Generator) -> NoiseSurrogate:
-    surrogate = _untrained(cases, memory, rng)
-    ensemble = surrogate.ensemble
-    first = _trained(ensemble, FULL, PLACES[:TRIED], rng)
-    if len(ensemble.encoding.unpacked) < SHORT:
-        small = _trained(ensemble, SMALL, PLACES[:TRIED], rng)
-        if replace(ensemble, networks=first).is_outdone_by(small, rng):
-            first = small
-    return surrogate.with_networks(first + _trained(ensemble, size_of(first[0]), PLACES[TRIED:], rng))
+    untrained = _untrained(cases, memory, rng)
+    encoding = untrained.ensemble.encoding
+    cells = len(encoding.unpacked)
+    surrogate = _enlarged(_best_style(untrained, rng), PLACES[TRIED:], rng)
+    if cells >= SHORT and cells * _steps(encoding) <= AFFORDABLE:
+        return _enlarged(surrogate, PLACES, rng)
+    return surrogate
 
 
 NOISE = Method(name="noise", fit=_fit, fit_to_check=_fit_to_check)

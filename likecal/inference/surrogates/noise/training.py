@@ -1,6 +1,7 @@
 """Training a network by maximum likelihood, on data that are drawn afresh from the runs for every step."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,16 +10,14 @@ from likecal.inference.surrogates.noise.data import Data
 from likecal.inference.surrogates.noise.emulator import WIDEST, Encoding, chances
 from likecal.inference.surrogates.noise.mixtures import START
 from likecal.numerics.optimisers import Adam, Soap
-from likecal.numerics.recurrent import BY_CELL, FULL, SMALL, Parameters, Size, backward, forward, initial, shrink
+from likecal.numerics.recurrent import BY_CELL, Parameters, Size, backward, forward, initial, shrink
 
 BATCH, BATCH_CELLS = 32, 4096  # data sets in a step; or fewer, if they would have more cells than this
 FEWEST_STEPS, MOST_STEPS = 300, 7000
 MOST_GROWTH = 3.0  # where more steps are wanted, the batches grow instead, which costs less; but no more than this
 DRAWN_AT_ONCE = 40_000  # cells, which spreads the cost of a call over many steps
 RATE, WARM_UP, COOLING = 0.025, 30, 0.7  # the peak rate, the steps to reach it, and the share over which it falls to 0
-# Weight decay acts as a prior that is worth so many runs of the usual length. A strong one leaves a bias. But small
-# networks are kept only where the full ones have learnt the runs' luck, so they are also held more firmly.
-PRIOR_RUNS, DECAYS = {FULL: 55, SMALL: 130}, (0.008, 0.15)
+DECAYS = 0.008, 0.15  # the limits of weight decay
 # What differs between cells has fewer examples. It learns at this share of the rate, with a stronger prior.
 CELL_RATE, CELL_PRIOR_RUNS, CELL_DECAYS = 0.15, 600, (0.03, 0.3)
 NARROWING = 0.3, 0.7  # the shares of the steps between which the examples close in on the posterior
@@ -27,16 +26,32 @@ NARROWING = 0.3, 0.7  # the shares of the steps between which the examples close
 STEEPEST, LARGEST_GRADIENT = 200.0, 3.0
 
 
+@dataclass(frozen=True, kw_only=True)
+class Style:
+    """Of a network and its training: how closely it may follow the runs."""
+
+    size: Size
+    prior_runs: float  # of the usual length, which weight decay is worth. A strong prior leaves a bias
+    growth: float = 1.0  # of the batches, at least
+
+
+USUAL = Style(size=Size(width=40, state=24), prior_runs=55)
+FIRM = Style(size=Size(width=14, state=8), prior_runs=130)  # for runs whose luck the usual networks would learn
+# Noisy gradients blur a fit. That guards against the runs' luck, but where they have little it only flattens slopes.
+SHARP = replace(USUAL, growth=MOST_GROWTH)
+
+
 def train(
-    encoding: Encoding, rows: Array, wanted: float, width: float, size: Size, rng: np.random.Generator
+    encoding: Encoding, rows: Array, wanted: float, width: float, style: Style, rng: np.random.Generator
 ) -> Parameters:
     """On these rows of the examples. It learns the dynamics from them all, and ends on those within `width`."""
     steps = int(np.clip(wanted, FEWEST_STEPS, MOST_STEPS))
-    sets = int(np.clip(BATCH_CELLS // len(encoding.unpacked), 2, BATCH) * np.clip(wanted / MOST_STEPS, 1, MOST_GROWTH))
+    growth = np.clip(wanted / MOST_STEPS, style.growth, MOST_GROWTH)
+    sets = int(np.clip(BATCH_CELLS // len(encoding.unpacked), 2, BATCH) * growth)
     inputs = encoding.examples.x.shape[1]
-    network = initial(encoding.features.layout, inputs, encoding.real_features.shape[2], START, rng, size)
+    network = initial(encoding.features.layout, inputs, encoding.real_features.shape[2], START, rng, style.size)
     optimisers = {name: (Adam if name in BY_CELL else Soap)(value.shape) for name, value in network.items()}
-    decay = float(np.clip(PRIOR_RUNS[size] / len(rows), *DECAYS)) / encoding.length
+    decay = float(np.clip(style.prior_runs / len(rows), *DECAYS)) / encoding.length
     cell_decay = float(np.clip(CELL_PRIOR_RUNS / len(rows), *CELL_DECAYS)) / encoding.length
     usual = np.inf
     widths = np.exp(np.interp(np.arange(steps) / steps, NARROWING, np.log([WIDEST, width])))
