@@ -94,18 +94,6 @@ def test_a_short_series_gets_the_style_of_network_that_predicts_better(monkeypat
     assert [styles[id(network)] for network in fitted.ensemble.networks] == [fitted.style] * 3 == [sighted] * 3
 
 
-@pytest.mark.parametrize(("share", "networks"), [(0.9, 12), (1.1, 6)])
-def test_a_longer_series_gets_twins_if_they_are_affordable(monkeypatch, share, networks):
-    monkeypatch.setattr(surrogate, "SHORT", known.STEPS)
-    monkeypatch.setattr(surrogate, "RIVALS", {})
-    monkeypatch.setattr(surrogate, "_steps", lambda encoding: share * surrogate.AFFORDABLE / known.STEPS)
-    monkeypatch.setattr(surrogate, "train", lambda encoding, rows, *rest: {"rows": rows})
-    fitted = surrogate.NOISE.fit_to_check(known.posterior()._record.cases, None, {}, np.random.default_rng(0))
-    assert len(fitted.ensemble.networks) == networks
-    for place, network in enumerate(fitted.ensemble.networks):
-        assert place % 6 not in fitted.ensemble.fold[network["rows"]]
-
-
 def test_networks_get_twins_once_and_only_where_that_could_change_the_verdict(monkeypatch):
     rng, fitted = np.random.default_rng(0), known.posterior()._record.fitted.model.surrogate
     first = fitted.with_networks(fitted.ensemble.networks[:6])

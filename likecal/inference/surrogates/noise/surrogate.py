@@ -36,12 +36,10 @@ STEPS_A_CELL, MOST_STEPS_A_RUN = 20, 2.25
 TRIED = 2  # folds are trained in each style, which is enough to tell a difference that matters
 RIVALS = {FIRM: SHORT, SHARP: SHORT // 2}  # each is tried with fewer cells than this. More make a batch large already
 # A twin for each network, on the same runs, halves the variance that comes of training. It takes as long again, so it
-# is made where their spread is worth between so many draws, which is where it can change the verdict.
+# is made only where their spread is worth between so many draws, which is where it can change the verdict. Above that
+# it raises the ESS far more than it lowers the error, most of which all the networks then share.
 TWINNED_DRAWS = 0.4 * RELIABLE_ESS, 1.1 * RELIABLE_ESS
 TWINNED_SHARE = 0.5  # and less than this share of the most that the runs could be worth
-# A longer series tries no rivals, and spends that time on twins, if its steps × cells are no more than this. Twelve
-# such networks take about two minutes on a slow processor.
-AFFORDABLE = 120_000
 LEAST_INDEPENDENT = 0.05  # of the draws; with fewer, they and not the networks would limit the ESS
 BEST_SHARE = 0.3  # of the runs, by their fit, give the first focus
 
@@ -156,13 +154,7 @@ def _best_style(untrained: NoiseSurrogate, rng: np.random.Generator) -> NoiseSur
 
 
 def _fit_to_check(cases: Cases, settings: Settings, memory: Record, rng: np.random.Generator) -> NoiseSurrogate:
-    untrained = _untrained(cases, memory, rng)
-    encoding = untrained.ensemble.encoding
-    cells = len(encoding.unpacked)
-    surrogate = _enlarged(_best_style(untrained, rng), PLACES[TRIED:], rng)
-    if cells >= SHORT and cells * _steps(encoding) <= AFFORDABLE:
-        return _enlarged(surrogate, PLACES, rng)
-    return surrogate
+    return _enlarged(_best_style(_untrained(cases, memory, rng), rng), PLACES[TRIED:], rng)
 
 
 NOISE = Method(name="noise", fit=_fit, fit_to_check=_fit_to_check)
