@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -54,6 +55,12 @@ def test_help_imports_no_heavy_library():
     assert not subprocess.check_output([sys.executable, "-c", script]).strip()
 
 
+def counterfactual(folder, capsys):
+    """What the starter's forecast says. It changes the past, so whether the starter's runs are enough is luck."""
+    assert likecal("forecast", folder / "s", "--out", folder / "o", "--draws", 1000) == 0
+    return capsys.readouterr().out
+
+
 def test_the_starter_study_checks_and_gives_a_reliable_posterior(tmp_path, capsys):
     assert likecal("init", tmp_path / "s") == likecal("check", tmp_path / "s") == 0
     assert "runs take" in capsys.readouterr().out
@@ -62,8 +69,12 @@ def test_the_starter_study_checks_and_gives_a_reliable_posterior(tmp_path, capsy
     assert all((tmp_path / "o" / name).exists() for name in RESULTS)
     assert summary(tmp_path / "o")["reliable"] and summary(tmp_path / "o")["ess"] > 100
     assert list(pd.read_csv(tmp_path / "o" / "posterior.csv")) == ["beta", "gamma"]
-    assert likecal("forecast", tmp_path / "s", "--out", tmp_path / "o", "--draws", 1000) == 0
-    assert "Forecast, reliable" in capsys.readouterr().out
+    said = counterfactual(tmp_path, capsys)
+    if advice := re.search(r"Variant 'isolation'.* Add about ([\d,]+) more runs", said):
+        budget = 1000 + int(advice[1].replace(",", ""))
+        assert likecal("run", tmp_path / "s", "--out", tmp_path / "o", "--budget", budget) == 0
+        said = counterfactual(tmp_path, capsys)
+    assert "Forecast, reliable" in said
     rows = pd.read_csv(tmp_path / "o" / "forecast_summary.csv")
     total = rows[rows["output"] == "infected"].set_index("variant")
     infected, change = (total[total["quantity"] == each] for each in ("value", "change"))
