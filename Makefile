@@ -6,13 +6,16 @@ BIN := $(VENV)/bin
 # Installs compile nothing, since most modules are never imported. So Python must keep what it compiles.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-oldest docs lint bench
+.PHONY: demo test test-studies test-oldest docs lint bench
 
 demo: $(VENV)/.examples
 	$(BIN)/likecal run case_studies/bowel_cancer --out results/bowel_cancer --workers 2
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 -m "not study"
+
+test-studies: $(VENV)/.test
+	$(BIN)/python -m pytest -q -n 2 -m study
 
 # A few quick tests, with every dependency at its lower bound. It needs Python 3.11.
 OLDEST := .venv-oldest

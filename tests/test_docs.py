@@ -17,9 +17,14 @@ from likecal.problem.target import Target
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+EXAMPLES = [
+    pytest.param(page, id=page.name, marks=[pytest.mark.study] if page.name == "forecasts.md" else [])
+    for page in PAGES
+    if BLOCK.search(page.read_text("utf-8"))
+]
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", EXAMPLES)
 def test_the_examples_run(page, tmp_path, monkeypatch, request):
     """A page that asserts nothing of its results needs no well-trained networks."""
     monkeypatch.chdir(tmp_path)
@@ -51,6 +56,7 @@ def test_every_public_name_is_in_the_reference():
     assert not missing
 
 
+@pytest.mark.study
 def test_the_tutorial_runs_and_reaches_its_decision(tmp_path, monkeypatch, request):
     """Its last cell fits the networks again, for a sensitivity that only has to run."""
     monkeypatch.setenv("MPLBACKEND", "Agg")

@@ -61,6 +61,7 @@ def counterfactual(folder, capsys):
     return capsys.readouterr().out
 
 
+@pytest.mark.study
 def test_the_starter_study_checks_and_gives_a_reliable_posterior(tmp_path, capsys):
     assert likecal("init", tmp_path / "s") == likecal("check", tmp_path / "s") == 0
     assert "runs take" in capsys.readouterr().out

@@ -25,6 +25,7 @@ def calibrated():
     return posterior, mean(posterior.points.to_numpy().T).std(1) / np.hypot(1, NOISE)
 
 
+@pytest.mark.study
 def test_the_posterior_is_as_thin_as_the_ridge():
     x = np.random.default_rng(0).random((9, 1_000_000))
     weights = stats.norm.pdf(mean(x).T, OBSERVED, np.hypot(1, NOISE)).prod(1)

@@ -39,6 +39,7 @@ def filtered(reports, priors):
     return {"r": r, "imports": imports}, belief.sum(1) / belief.sum(), np.log(belief.sum(1).mean())
 
 
+@pytest.mark.study
 def test_a_long_series_that_dies_out_and_returns_matches_the_exact_filter():
     priors, rng = {"r": (0.2, 1.1), "imports": (0.1, 2)}, np.random.default_rng(5)
     reports = outbreaks({"r": 0.75, "imports": 0.7}, rng)["reports"].map(rng.poisson)
@@ -119,6 +120,7 @@ def test_the_factors_of_counts_are_scipys(target, chances):
     assert np.exp(mixtures.log_likelihoods(outputs)[:, 0]) == pytest.approx(chances(means), rel=1e-4)
 
 
+@pytest.mark.study
 def test_bounds_classes_and_a_suppressed_count_together_match_a_sum_over_the_noise():
     def outputs(level):
         shares = np.stack([np.exp(level), np.ones_like(level), np.exp(-level)], axis=-1)
