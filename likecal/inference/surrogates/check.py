@@ -85,6 +85,7 @@ def check(
     influence = _influence(moments[few], views[few, dim:], effects(x[few]), case_z, held_out)
     refitting = MEAN_OVER_RMS * max(distances[:dim].mean(), distances[dim:].mean())
     undetected = unseen * np.sqrt((influence[:, 1 : 1 + 2 * dim] ** 2).sum(0).mean())
+    evidence = max(evidence, np.linalg.norm(influence[:, 0]))  # refits that agree still share the runs' luck
     near_runs = float(np.median(held_out.counts))
     varying = held_out.second.any(0)  # the others are no scores, but errors in the log-likelihood itself
     return CheckResult(
