@@ -19,7 +19,8 @@ test-studies: $(VENV)/.test
 
 # A few quick tests, with every dependency at its lower bound. It needs Python 3.11.
 OLDEST := .venv-oldest
-QUICK := tests/numerics/test_gp.py tests/problem/test_labels.py tests/store/test_format.py tests/tables/test_workbooks.py \
+QUICK := tests/numerics/test_gp.py tests/numerics/test_network.py \
+	tests/problem/test_labels.py tests/store/test_format.py tests/tables/test_workbooks.py \
 	tests/runs/test_job.py::test_planners_get_one_thread \
 	tests/reporting/test_results.py::test_the_files_hold_the_posterior \
 	tests/simulators/test_clusters.py::test_a_long_wait_with_no_worker_gets_a_word_and_a_slow_run_does_not

@@ -36,18 +36,21 @@ class Soap:
 
     def direction(self, gradient: Array) -> Array:
         self._count += 1
-        self._mean += MOMENTUM * (gradient - self._mean)
         for covariance, side in zip(self._covariances, (gradient, gradient.T), strict=True):
             covariance *= 1 - AXES
             covariance += side @ side.T
         if self._count % REFRESH == 0 or self._count in (1, 3, 8):
             self._turn()
         left, right = self._axes
-        self._square += max(SQUARES, 1 / self._count) * ((left.T @ gradient @ right) ** 2 - self._square)
-        return left @ (left.T @ self._mean @ right / (np.sqrt(self._square) + 1e-7)) @ right.T
+        turned = left.T @ gradient @ right
+        self._mean += MOMENTUM * (turned - self._mean)
+        self._square += max(SQUARES, 1 / self._count) * (turned * turned - self._square)
+        return left @ (self._mean / (np.sqrt(self._square) + 1e-7)) @ right.T
 
     def _turn(self) -> None:
-        """To new axes. The running squares follow as variances do."""
-        left, right = (np.linalg.eigh(each.astype(float))[1].astype(np.float32) for each in self._covariances)
-        self._square = (left.T @ self._axes[0]) ** 2 @ self._square @ (self._axes[1].T @ right) ** 2
-        self._axes = [left, right]
+        """To new axes, in which the running mean is kept. The running squares follow as variances do."""
+        axes = [np.linalg.eigh(each.astype(float))[1].astype(np.float32) for each in self._covariances]
+        left, right = axes[0].T @ self._axes[0], self._axes[1].T @ axes[1]
+        self._mean = left @ self._mean @ right
+        self._square = left**2 @ self._square @ right**2
+        self._axes = axes

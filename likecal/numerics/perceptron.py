@@ -4,13 +4,30 @@ import numpy as np
 
 from likecal.arrays import Array
 from likecal.numerics.optimisers import Soap
-from likecal.numerics.recurrent import Silu, with_one
+from likecal.numerics.recurrent import with_one
 from likecal.numerics.ridge import CrossFit
 
 WIDTH = 32
 STEPS, BATCH = 250, 256  # longer training learns the runs' own noise
 RATE, WARM_UP, COOLING, DECAY = 0.02, 20, 0.7, 0.3
 STEEPEST = 2.0  # in root mean squares: beyond that an error counts only by its size, as in Huber's loss
+
+
+class Silu:
+    """z σ(2z), whose slope is σ + 2 (1 − σ) z σ."""
+
+    def __init__(self, z: Array) -> None:
+        self._sigmoid = np.tanh(z)
+        self._sigmoid *= 0.5
+        self._sigmoid += 0.5
+        self.values = np.multiply(z, self._sigmoid, out=z)
+
+    def pulled(self, slopes: Array) -> Array:
+        slope = 1 - self._sigmoid
+        slope *= self.values
+        slope *= 2
+        slope += self._sigmoid
+        return np.multiply(slope, slopes, out=slope)
 
 
 def cross_fit(

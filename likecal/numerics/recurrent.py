@@ -2,19 +2,20 @@
 
     e = silu(x A + f W₀)                    x holds the inputs, and f what is known before the cell
     h = h′ + g (tanh(e W₁ + h′ U₁) − h′)    h′ is the state at the cell before, and g = σ(e W₂ + h′ U₂) is a gate
-    u = silu(e W₃ + h U₃)
-    output = [u, h, x, f] W₄
+    u = silu(h U₃ + e W₃)
+    output = [x, f, u, h] W₄
 
 A alone may differ between cells: it is a shared part, a part that is smooth in time, and a part of the cell's own.
-Arrays are (cells, cases, ...), in single precision.
+Arrays are in single precision.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from likecal.arrays import Array
+from likecal.numerics.gates import recur, recur_back, silu
 
 Parameters = dict[str, Array]
 BY_CELL = "smooth", "own"  # the parameters of A that are not shared
@@ -43,16 +44,14 @@ class Layout:
     smooth: Array  # (cells, functions) of time and of the sequence
 
     @cached_property
-    def steps(self) -> list[tuple[slice, slice]]:
-        """Each step's cells, and those before them. The first step's are a stretch of zeros after the last cell."""
-        starts = np.r_[0, np.cumsum(self.counts)].tolist()
-        before = [starts[-1], *starts[:-2]]
-        spans = zip(starts, before, self.counts.tolist(), strict=False)
-        return [(slice(start, start + count), slice(last, last + count)) for start, last, count in spans]
+    def steps(self) -> Array:
+        """For each: its first cell, that of the step before, and its count. Before the first are zeros, at the end."""
+        starts = np.r_[0, np.cumsum(self.counts)]
+        return np.column_stack([starts[:-1], np.r_[starts[-1], starts[:-2]], self.counts])
 
     @cached_property
     def previous(self) -> Array:
-        return np.concatenate([np.arange(before.start, before.stop) for _, before in self.steps])
+        return np.concatenate([np.arange(before, before + count) for _, before, count in self.steps])
 
 
 def initial(
@@ -74,12 +73,8 @@ def initial(
         "last": random(width + state + inputs + features, len(start), 0.03),
     }
     parameters["into"][-1, :state] = np.linspace(-1.2, 1, state)  # memories of about one cell to a dozen
-    parameters["last"][-1] = start
+    parameters["last"][inputs + features - 1] = start
     return {name: value.astype(np.float32) for name, value in parameters.items()}
-
-
-def _sizes(parameters: Parameters) -> tuple[int, int]:
-    return parameters["second"].shape[1], len(parameters["again"])
 
 
 def shrink(parameters: Parameters, shared: float, by_cell: float) -> None:
@@ -88,10 +83,26 @@ def shrink(parameters: Parameters, shared: float, by_cell: float) -> None:
     The state's own weights shrink further if their gain is too high.
     """
     for name, value in parameters.items():
-        value[: sum(_sizes(parameters)) if name == "last" else None] *= by_cell if name in BY_CELL else shared
+        value[len(parameters["first"]) if name == "last" else 0 :] *= by_cell if name in BY_CELL else shared
     again = parameters["again"]
     gain = np.sqrt(np.vdot(again, again) / again.shape[1])
     again /= max(gain / MOST_GAIN, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rows:
+    """Of one table of units, which stand in the order x, f, u, h, e and 1, so that each layer reads a stretch of it."""
+
+    given: slice  # x and f
+    u: slice
+    h: slice
+    e: slice
+
+
+def _rows(parameters: Parameters) -> Rows:
+    (u, width), state = parameters["first"].shape, len(parameters["again"])
+    h, e = u + width, u + width + state
+    return Rows(given=slice(0, u), u=slice(u, h), h=slice(h, e), e=slice(e, e + width))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -99,127 +110,84 @@ class Pass:
     """One evaluation, with what its gradient needs."""
 
     x: Array
-    features: Array
-    first: "Silu"
-    gates: Array  # g and the tanh: (2, cells, cases, state)
-    states: Array  # h, and then the zeros
-    second: "Silu"
+    units: Array  # (rows, cells × cases)
+    slopes: Array  # of the silus that give e and u: (2, width, cells × cases)
+    gates: Array  # g and the tanh: (2, cells × cases, state)
+    states: Array  # h, and then the zeros: (cells, cases, state)
     outputs: Array  # (outputs, cells, cases)
 
 
 def forward(parameters: Parameters, layout: Layout, x: Array, features: Array) -> Pass:
-    """`x` is (cases, inputs). `features` may have one case, which then serves them all."""
-    inputs = x.shape[1]
-    cells = len(features)
-    width, state = _sizes(parameters)
-    into, second, last = parameters["into"], parameters["second"], parameters["last"]
-    embedded = with_one(x) @ _by_cell(parameters, layout, inputs)
-    embedded += _times(features, parameters["first"][inputs:])
-    first = Silu(embedded)
-    gates = (_flat(first.values) @ _halves(into[:-1])).reshape(2, cells, len(x), state)
-    gates += _halves(into[-1:])[:, None]
-    states = _recur(gates, _halves(parameters["again"]), layout)
-    mixed = _times(first.values, second[:width])
-    mixed += _times(states[:cells], second[width:-1])
-    mixed += second[-1]
-    hidden = Silu(mixed)
-    direct = last[width + state :]
-    outputs = _times(hidden.values, last[:width]) + _times(states[:cells], last[width : width + state])
-    outputs += x @ direct[:inputs] + _times(features, direct[inputs:])
-    outputs = outputs.transpose(2, 0, 1)
-    return Pass(x=x, features=features, first=first, gates=gates, states=states, second=hidden, outputs=outputs)
+    """`x` is (cases, inputs). `features` is (cells, cases, features); it may have one case, which serves them all."""
+    rows, cells, cases = _rows(parameters), len(features), len(x)
+    units = _table(rows, x, features, parameters["first"].dtype)
+    slopes = np.zeros((2, *units[rows.e].shape), units.dtype)
+    np.matmul(_by_cell(parameters, layout, x.shape[1]), with_one(x).T, out=units[rows.e].reshape(-1, cases))
+    np.matmul(parameters["first"].T, units[rows.given], out=slopes[0])
+    silu(units[rows.e].ravel(), slopes[0].ravel())
+    gates = units[rows.e.start :].T @ _halves(parameters["into"])
+    states = np.zeros((cells + layout.counts[0], cases, gates.shape[-1]), units.dtype)
+    recur(gates, _halves(parameters["again"]), layout.steps * cases, _flat(states))
+    units[rows.h] = _flat(states[:cells]).T
+    np.matmul(parameters["second"].T, units[rows.h.start :], out=units[rows.u])
+    silu(units[rows.u].ravel(), slopes[1].ravel())
+    outputs = (parameters["last"].T @ units[: rows.h.stop]).reshape(-1, cells, cases)
+    return Pass(x=x, units=units, slopes=slopes, gates=gates, states=states, outputs=outputs)
 
 
 def backward(parameters: Parameters, layout: Layout, done: Pass, slopes: Array) -> Parameters:
     """The gradient of a loss in the parameters, from its `slopes` in the outputs."""
-    into, second, last = parameters["into"], parameters["second"], parameters["last"]
-    width, state = _sizes(parameters)
-    slopes = np.ascontiguousarray(slopes.transpose(1, 2, 0), np.float32)
-    embedded = done.first.values
-    states = done.states[: len(embedded)]
-    by_mixed = done.second.pulled(_times(slopes, last[:width].T))
-    by_states = _times(by_mixed, second[width:-1].T) + _times(slopes, last[width : width + state].T)
-    before = done.states[layout.previous]
-    by_gates = _recur_back(done.gates, before, by_states, _halves(parameters["again"]), layout)
-    by_embedded = _times(by_mixed, second[:width].T)
-    for part, weights in zip(by_gates, _halves(into[:-1]), strict=True):
-        by_embedded += _times(part, weights.T)
-    by_embedded = done.first.pulled(by_embedded)
-    by_cell = with_one(done.x).T @ by_embedded
-    scaled = (by_cell * _slope_scales(done.x.shape[1])).reshape(len(by_cell), -1)
-    ones = np.ones((*embedded.shape[:2], 1), np.float32)
+    rows, units, last = _rows(parameters), done.units, parameters["last"]
+    from_h, from_e = np.split(parameters["second"][:-1], [len(parameters["again"])])
+    slopes = np.ascontiguousarray(slopes, units.dtype).reshape(len(slopes), -1)
+    by_u = last[rows.u] @ slopes
+    by_u *= done.slopes[1]
+    by_h = by_u.T @ from_h.T
+    by_h += slopes.T @ last[rows.h].T
+    by_gates = np.empty_like(done.gates)
+    transposed = np.ascontiguousarray(_halves(parameters["again"]).mT)
+    recur_back(done.gates, transposed, layout.steps * len(done.x), _flat(done.states), by_h, by_gates)
+    by_e = from_e @ by_u
+    for weights, part in zip(_halves(parameters["into"][:-1]), by_gates, strict=True):
+        by_e += weights @ part.T
+    by_e *= done.slopes[0]
+    by_cell = _by_cell_back(done.x, by_e)
     return {
-        "first": np.vstack([by_cell[:, :-1].sum(0), _outer([done.features], by_embedded)]),
-        "smooth": layout.smooth.T @ scaled,
-        "own": OWN_SCALE * scaled,
-        "into": np.hstack([_outer([embedded, ones], part) for part in by_gates]),
-        "again": np.hstack([_outer([before], part) for part in by_gates]),
-        "second": _outer([embedded, states, ones], by_mixed),
-        "last": np.vstack(
-            [_outer([done.second.values, states], slopes), done.x.T @ slopes.sum(0), _outer([done.features], slopes)]
-        ),
+        "first": units[rows.given] @ by_e.T,
+        "smooth": layout.smooth.T @ by_cell,
+        "own": OWN_SCALE * by_cell,
+        "into": np.hstack(list(units[rows.e.start :] @ by_gates)),
+        "again": np.hstack(list(_flat(done.states[layout.previous]).T @ by_gates)),
+        "second": units[rows.h.start :] @ by_u.T,
+        "last": units[: rows.h.stop] @ slopes.T,
     }
 
 
+def _table(rows: Rows, x: Array, features: Array, precision: np.dtype) -> Array:
+    """With x, f and 1 filled in."""
+    units = np.empty((rows.e.stop + 1, len(features), len(x)), precision)
+    units[: x.shape[1]] = x.T[:, None]
+    units[x.shape[1] : rows.given.stop] = features.transpose(2, 0, 1)
+    units[-1] = 1
+    return units.reshape(len(units), -1)
+
+
+@cache
 def _slope_scales(inputs: int) -> Array:
     return np.r_[np.full(inputs, SLOPE_SCALE), 1].astype(np.float32)[:, None]
 
 
 def _by_cell(parameters: Parameters, layout: Layout, inputs: int) -> Array:
-    """A, with a last row of biases: (cells, inputs + 1, width)."""
+    """What A does not share, with a last column of biases: (width × cells, inputs + 1)."""
     weights = layout.smooth @ parameters["smooth"] + OWN_SCALE * parameters["own"]
     weights = weights.reshape(len(weights), inputs + 1, -1) * _slope_scales(inputs)
-    weights[:, :-1] += parameters["first"][:inputs]
-    return weights
+    return weights.transpose(2, 0, 1).reshape(-1, inputs + 1)
 
 
-def _recur(gates: Array, weights: Array, layout: Layout) -> Array:
-    """The states. `gates` come as their part from e, and are finished in place, with σ(2a) = (1 + tanh a) / 2."""
-    _, cells, cases, state = gates.shape
-    states = np.zeros((cells + layout.counts[0], cases, state), gates.dtype)
-    for now, before in layout.steps:
-        both, old, new = gates[:, now], states[before], states[now]
-        both += (old.reshape(-1, state) @ weights).reshape(both.shape)
-        np.tanh(both, out=both)
-        gate = both[0]
-        gate *= 0.5
-        gate += 0.5
-        np.subtract(both[1], old, out=new)
-        new *= gate
-        new += old
-    return states
-
-
-def _recur_back(gates: Array, before: Array, by_states: Array, weights: Array, layout: Layout) -> Array:
-    """Back-propagation through time: the slopes in the gates' arguments. It adds to `by_states` as it goes."""
-    gate, proposed = gates
-    kept = 1 - gate
-    by_gates = np.stack([2 * (proposed - before) * gate * kept, gate * (1 - proposed * proposed)])
-    transposed = np.ascontiguousarray(weights.transpose(0, 2, 1))
-    for now, earlier in reversed(layout.steps):
-        both, slope = by_gates[:, now], by_states[now]
-        both *= slope
-        if now.start:
-            through = (both.reshape(2, -1, gate.shape[-1]) @ transposed).reshape(both.shape)
-            by_states[earlier] += slope * kept[now] + through[0] + through[1]
-    return by_gates
-
-
-class Silu:
-    """z σ(2z), whose slope is σ + 2 (1 − σ) z σ."""
-
-    def __init__(self, z: Array) -> None:
-        self._sigmoid = np.tanh(z)
-        self._sigmoid *= 0.5
-        self._sigmoid += 0.5
-        self.values = np.multiply(z, self._sigmoid, out=z)
-
-    def pulled(self, slopes: Array) -> Array:
-        slope = 1 - self._sigmoid
-        slope *= self.values
-        slope *= 2
-        slope += self._sigmoid
-        return np.multiply(slope, slopes, out=slope)
+def _by_cell_back(x: Array, by_e: Array) -> Array:
+    """From the slopes in e's argument, those in each cell's part of A: (cells, (inputs + 1) × width)."""
+    slopes = (by_e.reshape(-1, len(x)) @ with_one(x)).reshape(len(by_e), -1, x.shape[1] + 1).transpose(1, 2, 0)
+    return (np.ascontiguousarray(slopes) * _slope_scales(x.shape[1])).reshape(len(slopes), -1)
 
 
 def with_one(x: Array) -> Array:
@@ -232,13 +200,3 @@ def _halves(weights: Array) -> Array:
 
 def _flat(values: Array) -> Array:
     return values.reshape(-1, values.shape[-1])
-
-
-def _times(values: Array, weights: Array) -> Array:
-    """As `@`, in one call of BLAS."""
-    return (_flat(values) @ np.ascontiguousarray(weights)).reshape(*values.shape[:-1], -1)
-
-
-def _outer(parts: list[Array], slopes: Array) -> Array:
-    """Σ part ⊗ slope over cells and cases, for parts that stand side by side."""
-    return np.vstack([_flat(part).T @ _flat(slopes) for part in parts])

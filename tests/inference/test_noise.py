@@ -77,12 +77,14 @@ def test_a_biased_emulator_fails_its_check(monkeypatch):
 
 @pytest.mark.parametrize("sighted", [USUAL, FIRM, SHARP])
 def test_a_short_series_gets_the_style_of_network_that_predicts_better(monkeypatch, sighted):
-    """The other styles are blind to the inputs, so it is known which must win."""
+    """Unless sighted, the usual style is blind to the inputs and a rival is misled, so it is known which must win."""
     train, styles = surrogate.train, {}
 
     def hasty(encoding, rows, steps, width, style, rng):
         if style != sighted:
-            encoding = replace(encoding, examples=replace(encoding.examples, x=0 * encoding.examples.x))
+            x = encoding.examples.x
+            seen = x.mean(0) + (0 if style == USUAL else -1) * (x - x.mean(0))
+            encoding = replace(encoding, examples=replace(encoding.examples, x=seen))
         network = train(encoding, rows, 0, width, style, rng)
         styles[id(network)] = style
         return network

@@ -5,9 +5,9 @@ import pytest
 from scipy import special, stats
 
 from likecal.inference.surrogates.noise.training import USUAL
-from likecal.numerics import families
+from likecal.numerics import compiled, families
 from likecal.numerics.optimisers import Adam, Soap
-from likecal.numerics.recurrent import Layout, backward, forward, initial, shrink
+from likecal.numerics.recurrent import OWN_SCALE, SLOPE_SCALE, Layout, backward, forward, initial, shrink
 
 
 def network(rng):
@@ -27,6 +27,24 @@ def test_the_gradient_is_that_of_finite_differences():
         step = 1e-6 * rng.normal(size=value.shape)
         up, down = (forward(parameters | {name: value + side * step}, layout, x, features).outputs for side in (1, -1))
         assert ((up - down) * slopes).sum() / 2 == pytest.approx((gradients[name] * step).sum(), rel=1e-4), name
+
+
+def test_the_outputs_are_those_of_the_equations_cell_by_cell():
+    parameters, layout, x, features = network(np.random.default_rng(4))
+    first, smooth, own, into, again, second, last = parameters.values()
+    scales = np.array([SLOPE_SCALE, SLOPE_SCALE, SLOPE_SCALE, 1])[:, None]
+    outputs = forward(parameters, layout, x, features).outputs
+    for sequence in [0, 3, 5, 6], [1, 4], [2]:
+        h, one = np.zeros((6, len(again))), np.ones((6, 1))
+        for cell in sequence:
+            unshared = scales * (layout.smooth[cell] @ smooth + OWN_SCALE * own[cell]).reshape(4, -1)
+            z = np.hstack([x, features[cell]]) @ first + np.hstack([x, one]) @ unshared
+            e = z * special.expit(2 * z)
+            gate, proposed = np.hsplit(np.hstack([e, one]) @ into + h @ again, 2)
+            h = h + special.expit(2 * gate) * (np.tanh(proposed) - h)
+            z = np.hstack([h, e, one]) @ second
+            expected = np.hstack([x, features[cell], z * special.expit(2 * z), h]) @ last
+            assert outputs[:, cell] == pytest.approx(expected.T, abs=1e-3)
 
 
 def test_a_cell_reaches_only_the_later_cells_of_its_own_sequence():
@@ -70,16 +88,28 @@ def test_an_optimiser_finds_the_least_squares_fit(optimiser, collinearity):
     assert found == pytest.approx(np.linalg.lstsq(x, y)[0], abs=0.01)
 
 
+def test_the_compiled_functions_are_numpys():
+    x = np.r_[np.geomspace(1e-300, 1e300, 2001), np.linspace(0.5, 2, 1001)]
+    assert np.vectorize(compiled.log)(x) == pytest.approx(np.log(x), rel=1e-15, abs=0)
+    z = np.r_[np.linspace(-700, 700, 2001), np.linspace(-8, 8, 1001)]
+    assert np.vectorize(compiled.exp)(z) == pytest.approx(np.exp(z), rel=1e-13, abs=0)
+    found = np.array([compiled.tanh(each) for each in z.astype(np.float32)])
+    assert found == pytest.approx(np.tanh(z), abs=1e-4)
+    assert np.abs(found).max() <= 1
+
+
 def test_log_gamma_is_scipys():
     a = np.geomspace(1e-6, 1e8, 500)
-    value, slope = families.log_gamma(a)
+    value, slope = np.vectorize(families.log_gamma)(a)
     assert value == pytest.approx(special.gammaln(a), abs=1e-5, rel=1e-12)
     assert slope == pytest.approx(special.digamma(a), abs=1e-5, rel=1e-12)
 
 
 def test_wright_omega_is_scipys():
     z = np.r_[np.linspace(-40, 40, 500), np.geomspace(40, 1e13, 50)]
-    assert families.wright_omega(z) == pytest.approx(special.wrightomega(z), rel=1e-8, abs=0)
+    value, logarithm = np.vectorize(families.wright_omega)(z)
+    assert value == pytest.approx(special.wrightomega(z), rel=1e-8, abs=0)
+    assert logarithm == pytest.approx(np.log(special.wrightomega(z)), abs=1e-8)
 
 
 @pytest.mark.parametrize(("spread", "tolerance"), [(-14, 1e-5), (-2, 2e-4), (0, 3e-3), (8, 0.02)])
@@ -90,23 +120,23 @@ def test_the_poisson_lognormal_is_the_integral_on_a_grid(spread, tolerance):
         rates = np.exp(location - v / 2 + np.sqrt(v) * z)
         exact = special.logsumexp(stats.poisson.logpmf(COUNT[:3], rates), b=stats.norm.pdf(z) * (z[1] - z[0]), axis=0)
         counts = np.arange(30_000.0)
-        ours = families.poisson_lognormal(counts, location, spread).log_density - special.gammaln(counts + 1)
+        ours = families.poisson_lognormal(counts, 0, location, spread)[0] - special.gammaln(counts + 1)
         assert ours[[0, 1, 7]] == pytest.approx(exact, abs=tolerance)
         assert np.exp(ours).sum() == pytest.approx(1, abs=0.002)
 
 
 def test_the_poisson_lognormals_slopes_are_those_of_finite_differences():
     m, s = np.random.default_rng(3).uniform(-6, 6, (2, 200, 1))
-    found = families.poisson_lognormal(COUNT, m, s)
+    found = families.poisson_lognormal(COUNT, 0, m, s)
     for slope, (dm, ds) in zip(found[1:], 1e-4 * np.eye(2), strict=True):
-        up, down = (families.poisson_lognormal(COUNT, m + side * dm, s + side * ds).log_density for side in (1, -1))
+        up, down = (families.poisson_lognormal(COUNT, 0, m + side * dm, s + side * ds)[0] for side in (1, -1))
         assert slope == pytest.approx((up - down) / 2e-4, abs=1e-4, rel=1e-4)
 
 
 COUNT = np.array([0.0, 1, 7, 30])
 FAMILIES = {
     "negative binomial": (
-        lambda m, s: families.negative_binomial(COUNT, m, s),
+        lambda m, s: families.negative_binomial(COUNT, 0, m, s),
         lambda m, s: stats.nbinom.logpmf(COUNT, np.exp(-s), special.expit(-m - s)) + special.gammaln(COUNT + 1),
     ),
     "beta-binomial": (
@@ -128,7 +158,7 @@ FAMILIES = {
 def test_a_family_and_its_slopes_are_scipys(family):
     ours, theirs = FAMILIES[family]
     m, s = np.random.default_rng(3).uniform(-2, 2, (2, 50, 1))
-    found = ours(m, s)
-    assert found.log_density == pytest.approx(theirs(m, s), abs=1e-4)
-    assert found.by_location == pytest.approx((theirs(m + 1e-5, s) - theirs(m - 1e-5, s)) / 2e-5, abs=1e-3, rel=1e-4)
-    assert found.by_spread == pytest.approx((theirs(m, s + 1e-5) - theirs(m, s - 1e-5)) / 2e-5, abs=1e-3, rel=1e-4)
+    log_density, by_location, by_spread = ours(m, s)
+    assert log_density == pytest.approx(theirs(m, s), abs=1e-4)
+    assert by_location == pytest.approx((theirs(m + 1e-5, s) - theirs(m - 1e-5, s)) / 2e-5, abs=1e-3, rel=1e-4)
+    assert by_spread == pytest.approx((theirs(m, s + 1e-5) - theirs(m, s - 1e-5)) / 2e-5, abs=1e-3, rel=1e-4)

@@ -107,6 +107,7 @@ class Features:
         """
         values, sizes = data.values[members], data.sizes[members]
         family = self.cells.family[members, None]
+        numbers = family == "number"
         exposures = _exposures(self.cells)[members, None]
         level, unit = self.level[members, None], self.unit[members, None]
         linked = on_link_scale(family, values / exposures, sizes)
@@ -114,7 +115,8 @@ class Features:
         pooled = on_link_scale(family, (values / exposures).cumsum(0) / counts, sizes.cumsum(0) / counts)
 
         def standard(each: Array) -> Array:
-            return np.where(family == "number", softened(each, level, unit), (each - level) / unit)
+            plain = (each - level) / unit
+            return np.where(numbers, softened(each, level, unit), plain) if numbers.any() else plain
 
         last = standard(linked)
         recent = lfilter([1 - RECENT], [1, -RECENT], last, axis=0) / (1 - RECENT**counts)

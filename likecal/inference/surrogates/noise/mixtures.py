@@ -13,7 +13,6 @@ from scipy.special import betaln, gammaln, logsumexp
 from likecal.arrays import Array
 from likecal.inference.surrogates.noise.data import Cells, Data
 from likecal.numerics import families
-from likecal.numerics.families import Scored
 
 COMPONENTS = 5  # for a state such as extinction, a skewed bulk, and its tails
 # The outputs are each component's logit, location and half its spread. They begin apart, so that they can differ.
@@ -23,6 +22,7 @@ START = np.r_[np.zeros(COMPONENTS), np.linspace(-0.1, 0.1, COMPONENTS), np.linsp
 LOGNORMAL, GAMMA = slice(0, None, 2), slice(1, None, 2)
 LOCATIONS, SPREADS = (-20.0, 30.0), (-14.0, 8.0)  # within which every term is finite and exact
 SOFTENING = 4.0  # a number grows only as its logarithm beyond this many scales from the observation
+NEGLIGIBLE = 60.0  # a component's log share is kept above minus this, since numbers that underflow are slow
 WIDEST_RANGE = 200  # counts; a wider range is summed on a grid of so many
 
 
@@ -41,40 +41,32 @@ class Mixtures:
 
     def scored(self, outputs: Array, data: Data) -> tuple[Array, Array]:
         """Each datum's log density, less a constant, and its slopes in the outputs."""
-        logits, locations, spreads = outputs.astype(float, order="C").reshape(3, COMPONENTS, *outputs.shape[1:])
+        logits, locations, spreads = np.ascontiguousarray(outputs).reshape(3, COMPONENTS, *outputs.shape[1:])
         parts = np.empty((3, *logits.shape))
-        within = self.cells.within(data)
         for family, rows in self._groups.items():
-            part = Data(values=data.values[rows], sizes=data.sizes[rows])
-            parts[:, :, rows] = self._components(family, rows, locations[:, rows], spreads[:, rows], part, within[rows])
-        shares = np.exp(logits - logits.max(0))
-        shares /= shares.sum(0)
-        top = parts[0].max(0)
-        responsibilities = shares * np.exp(parts[0] - top) + 1e-300
-        total = responsibilities.sum(0)
-        responsibilities /= total
-        slopes = np.concatenate([responsibilities - shares, responsibilities * parts[1], responsibilities * parts[2]])
-        return np.log(total) + top, slopes
+            parts[:, :, rows] = self._components(family, rows, locations[:, rows], spreads[:, rows], data)
+        shares, log_total = _softmax(logits, outputs.dtype)
+        responsibilities, log_joint = _softmax(parts[0] + logits, outputs.dtype)
+        slopes = np.empty(parts.shape, outputs.dtype)
+        slopes[0] = responsibilities - shares
+        slopes[1:] = responsibilities * parts[1:]
+        return log_joint - log_total, slopes.reshape(outputs.shape)
 
-    def _components(
-        self, family: str, rows: Array | slice, location: Array, spread: Array, data: Data, within: Array
-    ) -> Scored:
+    def _components(self, family: str, rows: Array | slice, location: Array, spread: Array, data: Data) -> Array:
         """Beyond their limits, locations and spreads have no effect, and so no slope."""
         wanted = 2 * spread
         spread = np.clip(wanted, *SPREADS)
-        centre, scale = self.centre[rows, None], self.scale[rows, None]
+        values, centre, scale = data.values[rows], self.centre[rows, None], self.scale[rows, None]
         if family == "number":
             low, high = (softened(bound[rows, None], centre, scale) for bound in self.cells.bounds)
-            found = _numbers(softened(data.values, centre, scale), low, high, location, spread, within)
+            within = self.cells.within(data)[rows]
+            found = _numbers(softened(values, centre, scale), low, high, location, spread.astype(float), within)
         else:
             location = np.clip(centre + scale * location, *LOCATIONS)
-            if family == "events":
-                found = _events(data.values, location, spread)
-            else:
-                found = families.beta_binomial(data.values, data.sizes, location, spread)
-            found = found._replace(by_location=found.by_location * scale)
-        outward = (wanted - spread) * found.by_spread > 0
-        return found._replace(by_spread=np.where(outward, 0, 2 * found.by_spread))
+            found = _COUNTS[family](values, data.sizes[rows], location, spread)
+            found[1] *= scale
+        found[2] *= 2 * ((wanted - spread) * found[2] <= 0)
+        return found
 
     def log_likelihoods(self, outputs: Array) -> Array:
         """Of the real data, constants included: (cells, cases)."""
@@ -111,11 +103,8 @@ class Mixtures:
         logits, location, spread = np.split(outputs.astype(float)[:, None], 3)
         location = np.clip(self.centre[cell] + self.scale[cell] * location, *LOCATIONS)
         spread = np.clip(2 * spread, *SPREADS)
-        if events:
-            each = _events(counts, location, spread).log_density - gammaln(counts + 1)
-        else:
-            each = families.beta_binomial(counts, size, location, spread).log_density
-            each -= betaln(counts + 1, size - counts + 1) + np.log1p(size)
+        each = _COUNTS[self.cells.family[cell]](counts, size, location, spread)[0]
+        each -= gammaln(counts + 1) if events else betaln(counts + 1, size - counts + 1) + np.log1p(size)
         return logsumexp(each + logits, axis=(0, 1), b=width) - logsumexp(logits[:, 0], axis=0)
 
 
@@ -124,18 +113,29 @@ def softened(values: Array, centre: Array, scale: Array) -> Array:
     return SOFTENING * np.arcsinh(np.clip((values - centre) / (SOFTENING * scale), -1e30, 1e30))
 
 
-def _events(counts: Array, location: Array, spread: Array) -> Scored:
+def _softmax(values: Array, precision: np.dtype) -> tuple[Array, Array]:
+    """Shares in proportion to exp(values), over the components; and the logarithm of what they were divided by."""
+    top = values.max(0)
+    shares = np.exp(np.maximum(values - top, -NEGLIGIBLE), dtype=precision)
+    total = shares.sum(0)
+    shares /= total
+    return shares, np.log(total) + top
+
+
+def _events(counts: Array, sizes: Array, location: Array, spread: Array) -> Array:
     """The first axis is that of the components, which `counts` lacks."""
     parts = np.empty((3, *np.broadcast_shapes(counts.shape, location.shape)))
     for kind, family in (LOGNORMAL, families.poisson_lognormal), (GAMMA, families.negative_binomial):
-        for part, found in zip(parts, family(counts, location[kind], spread[kind]), strict=True):
-            part[kind] = found
-    return Scored(*parts)
+        parts[:, kind] = family(counts, sizes, location[kind], spread[kind])
+    return parts
 
 
-def _numbers(values: Array, low: Array, high: Array, location: Array, spread: Array, within: Array) -> Scored:
+_COUNTS = {"events": _events, "successes": families.beta_binomial}
+
+
+def _numbers(values: Array, low: Array, high: Array, location: Array, spread: Array, within: Array) -> Array:
     """A number within published bounds counts only as being there, so that a value on a bound does no harm."""
     exact = families.normal(values, location, spread)
     if not within.any():
         return exact
-    return Scored(*np.where(within, families.normal_between(low, high, location, spread), exact))
+    return np.where(within, families.normal_between(low, high, location, spread), exact)
