@@ -26,7 +26,7 @@ if CPU.exists() and "avx2" in CPU.read_text("utf-8").split():
 def hasty(monkeypatch):
     """Networks are hardly trained. It is for tests of what is done with a fit, and not of how good that is."""
     from likecal.inference.surrogates.noise import training
-    from likecal.numerics import perceptron
+    from likecal.numerics.networks import perceptron
 
     monkeypatch.setattr(perceptron, "STEPS", 10)
     monkeypatch.setattr(training, "FEWEST_STEPS", 60)

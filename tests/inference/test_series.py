@@ -11,7 +11,7 @@ from likecal.inference.surrogates.noise.data import Cells, Data
 from likecal.inference.surrogates.noise.features import features_for
 from likecal.inference.surrogates.noise.mixtures import COMPONENTS
 from likecal.inference.surrogates.noise.order import sources_of
-from likecal.numerics.families import MOST_LOG_VARIANCE
+from likecal.numerics.networks.families import MOST_LOG_VARIANCE
 from likecal.problem.row_order import sorted_rows
 from tests.inference import grid, known
 

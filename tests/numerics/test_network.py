@@ -5,9 +5,9 @@ import pytest
 from scipy import special, stats
 
 from likecal.inference.surrogates.noise.training import USUAL
-from likecal.numerics import compiled, families
-from likecal.numerics.optimisers import Adam, Soap
-from likecal.numerics.recurrent import OWN_SCALE, SLOPE_SCALE, Layout, backward, forward, initial, shrink
+from likecal.numerics.networks import compiled, families
+from likecal.numerics.networks.optimisers import Adam, Soap
+from likecal.numerics.networks.recurrent import OWN_SCALE, SLOPE_SCALE, Layout, backward, forward, initial, shrink
 
 
 def network(rng):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.numerics import perceptron
+from likecal.numerics.networks import perceptron
 from likecal.numerics.ridge import CrossFit
 from likecal.posterior.conditional.neighbours import Neighbours, effective_runs
 

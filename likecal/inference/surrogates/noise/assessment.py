@@ -16,7 +16,7 @@ from likecal.inference.surrogates.protocol import Assessment
 from likecal.inference.tempering import training_alpha
 from likecal.numerics.focus import focus_on
 from likecal.numerics.kernels import flat_top
-from likecal.numerics.recurrent import Parameters
+from likecal.numerics.networks.recurrent import Parameters
 from likecal.numerics.spectrum import log_worth
 
 # The mean of the networks is out by about this times their spread, as measured on fifteen models with exact answers. A

@@ -9,7 +9,7 @@ from likecal.arrays import Array
 from likecal.inference.surrogates.noise.data import Examples
 from likecal.inference.surrogates.noise.features import Features, features_for
 from likecal.numerics.focus import Focus, focus_on
-from likecal.numerics.recurrent import Parameters, forward
+from likecal.numerics.networks.recurrent import Parameters, forward
 
 # Runs well outside the posterior still show the dynamics, so at the widest an example's weight halves only at this many
 # times the focus's squared reach. It never falls to nothing.

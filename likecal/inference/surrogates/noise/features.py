@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from likecal.arrays import Array
 from likecal.inference.surrogates.noise.data import Cells, Data
 from likecal.inference.surrogates.noise.mixtures import Mixtures, softened
-from likecal.numerics.recurrent import Layout
+from likecal.numerics.networks.recurrent import Layout
 
 MOST_SERIES = 24  # that have features of their own; further ones share
 LONGEST_SEQUENCE = 128  # cells, after which the network's state starts afresh, so that long series are read in parallel

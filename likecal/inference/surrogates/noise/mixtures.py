@@ -12,7 +12,7 @@ from scipy.special import betaln, gammaln, logsumexp
 
 from likecal.arrays import Array
 from likecal.inference.surrogates.noise.data import Cells, Data
-from likecal.numerics import families
+from likecal.numerics.networks import families
 
 COMPONENTS = 5  # for a state such as extinction, a skewed bulk, and its tails
 # The outputs are each component's logit, location and half its spread. They begin apart, so that they can differ.

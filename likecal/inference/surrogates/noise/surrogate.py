@@ -16,7 +16,7 @@ from likecal.inference.surrogates.noise.emulator import WIDEST, Encoding, Ensemb
 from likecal.inference.surrogates.noise.training import FIRM, SHARP, USUAL, Style, train
 from likecal.inference.surrogates.protocol import Assessment, CheckableSurrogate, Method, Moment
 from likecal.numerics.focus import Focus, focus_on
-from likecal.numerics.recurrent import Parameters
+from likecal.numerics.networks.recurrent import Parameters
 from likecal.numerics.sampling.draws import Draws, Sampler, corrected, sampler_of
 from likecal.numerics.sampling.moves import Density
 from likecal.numerics.warp import Warp, fit_warp

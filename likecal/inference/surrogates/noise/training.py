@@ -9,8 +9,8 @@ from likecal.arrays import Array
 from likecal.inference.surrogates.noise.data import Data
 from likecal.inference.surrogates.noise.emulator import WIDEST, Encoding, chances
 from likecal.inference.surrogates.noise.mixtures import START
-from likecal.numerics.optimisers import Adam, Soap
-from likecal.numerics.recurrent import BY_CELL, Parameters, Size, backward, forward, initial, shrink
+from likecal.numerics.networks.optimisers import Adam, Soap
+from likecal.numerics.networks.recurrent import BY_CELL, Parameters, Size, backward, forward, initial, shrink
 
 BATCH, BATCH_CELLS = 32, 4096  # data sets in a step; or fewer, if they would have more cells than this
 FEWEST_STEPS, MOST_STEPS = 300, 7000

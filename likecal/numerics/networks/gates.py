@@ -3,7 +3,7 @@
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.numerics.compiled import compiled, inlined, tanh
+from likecal.numerics.networks.compiled import compiled, inlined, tanh
 
 HALF, ONE, TWO = map(np.float32, [0.5, 1, 2])  # a plain number would turn a whole loop to double precision
 

@@ -15,7 +15,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.numerics.gates import recur, recur_back, silu
+from likecal.numerics.networks.gates import recur, recur_back, silu
 
 Parameters = dict[str, Array]
 BY_CELL = "smooth", "own"  # the parameters of A that are not shared

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from likecal.arrays import Array
-from likecal.numerics.compiled import Triple, elementwise, exp, inlined, log
+from likecal.numerics.networks.compiled import Triple, elementwise, exp, inlined, log
 
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 MOST_LOG_VARIANCE = 1.5  # up to which the Poisson-lognormal's chances sum to 1 within 0.2%

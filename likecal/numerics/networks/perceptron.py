@@ -3,8 +3,8 @@
 import numpy as np
 
 from likecal.arrays import Array
-from likecal.numerics.optimisers import Soap
-from likecal.numerics.recurrent import with_one
+from likecal.numerics.networks.optimisers import Soap
+from likecal.numerics.networks.recurrent import with_one
 from likecal.numerics.ridge import CrossFit
 
 WIDTH = 32
